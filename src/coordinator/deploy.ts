@@ -2,7 +2,7 @@ import { quote, WeirflowError } from "../errors.js";
 import type { ResolvedJob } from "../job/resolve.js";
 import { checkUpgrade } from "../snapshots/compatibility.js";
 import { findOperator, manifestHash } from "../snapshots/manifest.js";
-import type { Control } from "./job-record.js";
+import type { Control, JobRecord } from "./job-record.js";
 import type { Outcome, Request } from "./requests.js";
 import { savepointLocation, sinksCommitted, takeSnapshot } from "./stopping.js";
 import { readTips, type TaskTip } from "./task-reports.js";
@@ -26,6 +26,7 @@ export async function prepareDeploy(control: Control, request: PrepareDeploy): P
     const tips = await readTips(control.platform, job);
     checkFit(control, request, tips);
     if (job.status === "RUNNING") checkNotFailing(tips);
+    if (job.status === "FAILED") checkHasCheckpoint(job);
     await control.update({ deploy: { at: control.now, approved } });
     if (job.status !== "RUNNING") return {};
   }
@@ -58,5 +59,13 @@ function checkNotFailing(tips: readonly TaskTip[]): void {
   if (!failing) return;
   throw new WeirflowError(
     `This change needs a savepoint, and ${quote(failing.operator)} is failing: ${failing.progress.failure!.error.message}. Nothing has changed. First deploy a fix that keeps the graph, the parallelism and the state declarations.`,
+  );
+}
+
+/** Other code can only go on from a snapshot. */
+function checkHasCheckpoint({ retained }: JobRecord): void {
+  if (retained.length > 0) return;
+  throw new WeirflowError(
+    "This change needs a checkpoint, and the job has failed before its first. Nothing has changed. First resume the job, if need be with a fix that keeps the graph, the parallelism and the state declarations.",
   );
 }

@@ -21,6 +21,8 @@ export interface Filled {
   readonly failure: WorkFailure | undefined;
   /** It has taken all the input that is known to be there. */
   readonly isCaughtUp: boolean;
+  /** Its source has asked to be pulled again at once. */
+  readonly pullsAgain: boolean;
 }
 
 /** A batch that is run again for each failure ends after one once it has repeated this many works. */
@@ -109,7 +111,8 @@ export class InputStage {
     // A position that has moved past the record cannot be committed without it.
     if (failure && pulled) throw failure;
 
-    const isCaughtUp = isDone && !failure && pulled?.result !== "more" && this.inputs.isCaughtUp(progress, this.job);
+    const pullsAgain = pulled?.result === "more";
+    const isCaughtUp = isDone && !failure && !pullsAgain && this.inputs.isCaughtUp(progress, this.job);
     const partitions = open();
     for (const generator of batch.outbox.generators) {
       if (partitions && isDone) generator.keepOnly(partitions);
@@ -118,7 +121,7 @@ export class InputStage {
     progress.idle = flag(this.#isPull() ? progress.exhausted && !progress.ended : combine(progress.cursors).idle);
     progress.probe =
       failure && blame ? afterBlame(progress.probe!) : afterSurvival(progress.probe, batch.works, isCaughtUp);
-    return { batch, failure, isCaughtUp };
+    return { batch, failure, isCaughtUp, pullsAgain };
   }
 
   async #pull({ progress, now }: Batch, source: Operator, blame: Error | undefined): Promise<Pulled> {

@@ -41,7 +41,8 @@ export async function pull(setup: TaskSetup, source: SourceOperator, seq: number
       partitions = names.map(String);
     },
     pullAgainIn(delayMs) {
-      againInMs = Math.max(0, Math.ceil(delayMs) || 0);
+      // A time that is not ahead gets no alarm.
+      againInMs = Math.max(1, Math.ceil(delayMs) || 0);
     },
   });
   isOpen = false;

@@ -102,7 +102,7 @@ export class Task {
     }
   }
 
-  /** Commits one entry. False if there is nothing to do. */
+  /** Commits at most one entry. False if there is nothing to do. */
   async #step(): Promise<boolean> {
     const { platform, operator } = this.setup;
     const { progress } = this.log;
@@ -133,13 +133,13 @@ export class Task {
       this.#suspectsDeath = false;
       return this.#commitOnly({ probe: afterDeath(progress.probe, stage.batchRecords) });
     }
-    const { batch, failure, isCaughtUp } = await stage.fill();
+    const { batch, failure, isCaughtUp, pullsAgain } = await stage.fill();
     this.#isRung = false;
     Object.assign(batch.progress, { readUpTo, paused: undefined, restUntil: undefined });
     if (!failure) batch.progress.failure = undefined;
     seal(batch, false);
     const isEmpty = !failure && batch.works === 0 && !this.log.hasOperatorChanges;
-    if (isEmpty && !differs(progress, batch.progress)) return false;
+    if (isEmpty && !differs(progress, batch.progress)) return pullsAgain;
     await this.#endBatch(batch, undefined);
     if (isCaughtUp && !batch.progress.ended) batch.progress.restUntil = this.#endOfRound(batch);
     return this.#commit(batch, failure && this.#noteFailure(batch, "input", failure), !isCaughtUp);

@@ -15,7 +15,7 @@ import type { World } from "./world.js";
 /** The reasons for which a request may fail here. Any other is a fault of the engine's. */
 const EXPECTED_ERRORS = new RegExp(
   [
-    ...["injected", "It timed out", "Within checkpoints.timeout", "The job has failed", "The job is FAILED"],
+    ...["injected", "It timed out", "Within checkpoints.timeout", "[Tt]he job has failed", "The job is FAILED"],
     ...["is failing", "There is no snapshot", "newer than the job's"],
   ].join("|"),
 );

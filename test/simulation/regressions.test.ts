@@ -1,8 +1,11 @@
 import { expect, test } from "vitest";
 import { broadcastState, defineJob, sinks, sources } from "weirflow";
 import { createHarness } from "weirflow/testing";
-import type { JobRecord } from "../../src/coordinator/job-record.js";
+import { failJob } from "../../src/coordinator/checkpoint-outcomes.js";
+import { deployRequest } from "../../src/coordinator/deploy.js";
+import { Control, type JobRecord } from "../../src/coordinator/job-record.js";
 import { needsStart } from "../../src/coordinator/supervision.js";
+import { resolveJob } from "../../src/job/resolve.js";
 import type { EventTimes } from "../../src/runtime/progress.js";
 import { CONTROL, TASK_NEWS } from "../../src/runtime/running-job.js";
 import { WatermarkGenerator } from "../../src/runtime/watermarks.js";
@@ -100,4 +103,30 @@ test("a sink does not give up on the last commit of a job that has stopped", asy
 test("a deploy whose savepoint has taken an hour is not taken to be abandoned", () => {
   const job = { status: "SUSPENDED", statusAt: HOUR, deploy: { at: 0, approved: "" } } as JobRecord;
   expect([needsStart(job, HOUR + MINUTE), needsStart(job, 2 * HOUR)]).toEqual([false, true]);
+});
+
+test('a source that answers "more" with no record is pulled again, although its clock has not moved', async () => {
+  let pulls = 0;
+  const job = defineJob({ name: "pages" }, (job) => {
+    const pull = (ctx) => {
+      if (++pulls < 5) return "more";
+      ctx.emit("found");
+      return "done";
+    };
+    job.source("in", sources.custom({ pull })).sink("out", sinks.log());
+  });
+  expect((await createHarness(job)).output("out")).toEqual(["found"]);
+});
+
+test("a job that has failed before its first checkpoint refuses code that could not go on from its logs", async () => {
+  const rig = await Rig.of(counting());
+  await rig.post("in", ["a"]);
+  await rig.runWithout("count");
+  const control = await Control.open(rig.platform, rig.host.code, Infinity);
+  await failJob(control, control.job, "Too many checkpoints have failed.");
+
+  const { error } = await rig.perform(deployRequest(resolveJob(counting({ parallelism: 2 }))));
+  expect(error).toMatch(/has failed before its first\. Nothing has changed/);
+  await rig.perform({ kind: "resume" });
+  expect(rig.output("out")).toEqual(["a=1"]);
 });
