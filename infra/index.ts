@@ -26,8 +26,9 @@ const NO_ACCOUNT = "000000000000";
 
 /** The Serverless Framework plugin: `plugins: [weirflow/serverless]`. */
 export default class WeirflowPlugin {
-  /** The CLI calls these. It leaves out a plugin whose `provider` is not the service's. */
+  /** @internal The CLI calls these. */
   readonly hooks: Hooks;
+  /** @internal The CLI leaves out a plugin whose provider is not the service's. */
   readonly provider = "aws";
   readonly #serverless: Serverless;
   readonly #aws: AwsProvider;
@@ -36,6 +37,7 @@ export default class WeirflowPlugin {
   #planned: Promise<Plan> | undefined;
   #connected: Promise<LiveStage> | undefined;
 
+  /** @internal */
   constructor(serverless: Serverless, cli: CliOptions, { log }: { readonly log: Log }) {
     this.#serverless = serverless;
     this.#aws = serverless.getProvider("aws");

@@ -1,6 +1,6 @@
 export type { Time } from "./codec/time.js";
 export { sinks } from "./connectors/sinks.js";
-export { sources } from "./connectors/sources.js";
+export { type CustomSource, sources } from "./connectors/sources.js";
 export type { TransactionContext, TwoPhaseSink } from "./connectors/two-phase.js";
 export type { Duration } from "./duration.js";
 export { WeirflowError } from "./errors.js";
@@ -10,27 +10,49 @@ export type { RestartOptions } from "./job/restart.js";
 export type {
   BroadcastStream,
   DeadLetter,
+  EventTimeOptions,
   KeyedStream,
   OperatorStream,
+  SideOutputs,
   Stream,
   WindowedStream,
 } from "./job/streams.js";
-export { type Context, type KeyedContext, type Shape, shape } from "./operators/context-types.js";
+export {
+  type AllKeysContext,
+  type BroadcastProcessDefinition,
+  type Context,
+  type CoProcessDefinition,
+  type Handles,
+  type InitializeContext,
+  type KeyedBroadcastProcessDefinition,
+  type KeyedContext,
+  type KeyedCoProcessDefinition,
+  type KeyedProcessDefinition,
+  type NoFields,
+  type ProcessDefinition,
+  type Shape,
+  type SnapshotContext,
+  shape,
+  type TimerInfo,
+} from "./operators/context-types.js";
 export type { JoinResult } from "./operators/interval-join.js";
 export type { Sink } from "./operators/sink.js";
-export type { Source } from "./operators/source.js";
-export { windows } from "./operators/windows/assigners.js";
-export type { WindowResult } from "./operators/windows/definition.js";
-export type { Trigger } from "./operators/windows/triggers.js";
+export type { PullContext, PullResult, Source } from "./operators/source.js";
+export { type WindowAssigner, windows } from "./operators/windows/assigners.js";
+export type { WindowContext, WindowOptions, WindowResult } from "./operators/windows/definition.js";
+export type { Trigger, TriggerAction, TriggerContext } from "./operators/windows/triggers.js";
 export type { SinkRecord } from "./platform/ports.js";
-export type { StateBackend, StatePage, StateScope, StateStore, StateWrite } from "./state/backends/backend.js";
-export type { Cell as StateCell, Location as StateLocation } from "./state/cell.js";
-export type { Codec } from "./state/declared.js";
+export type { Backend, StateBackend, StatePage, StateScope, StateStore, StateWrite } from "./state/backends/backend.js";
+export type { Cell as StateCell, Location as StateLocation, Row as StateRow } from "./state/cell.js";
+export type { Codec, StateOptions } from "./state/declared.js";
 export {
   aggregatingState,
+  type BroadcastDescriptor,
   broadcastState,
+  type KeyedDescriptor,
   listState,
   mapState,
+  type OperatorDescriptor,
   operatorListState,
   rawState,
   reducingState,
@@ -40,10 +62,13 @@ export {
 export type {
   AggregatingState,
   Aggregator,
+  KeyedListState,
+  KeyedMapState,
   ListState,
   MapState,
   ReadonlyMapState,
   ReducingState,
   ValueState,
 } from "./state/handles.js";
+export type { KeyValue } from "./state/key-groups.js";
 export type { TtlOptions } from "./state/ttl.js";

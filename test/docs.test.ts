@@ -1,9 +1,8 @@
-import { spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { createRequire } from "node:module";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { afterAll, expect, test } from "vitest";
+import { expect, test } from "vitest";
 import { createHarness } from "weirflow/testing";
+import { userProject } from "./types/user-project.js";
 
 const root = join(import.meta.dirname, "..");
 const pages = [
@@ -15,10 +14,7 @@ const pages = [
 const textOf = (page) => readFileSync(join(root, page), "utf8");
 const withoutCode = (text) => text.replace(/^```[\s\S]*?^```/gm, "");
 
-// Inside the repository, so that the samples find its packages.
-mkdirSync(join(root, ".weirflow"), { recursive: true });
-const folder = mkdtempSync(join(root, ".weirflow", "samples-"));
-afterAll(() => rmSync(folder, { recursive: true }));
+const { folder, compile } = userProject();
 
 const samples = pages.flatMap((page) =>
   [...textOf(page).matchAll(/^```ts\n([\s\S]*?)^```/gm)].map(([, code], index) => {
@@ -29,13 +25,8 @@ const samples = pages.flatMap((page) =>
 );
 
 test("every sample compiles", () => {
-  const config = { extends: "../../test/types/tsconfig.json", include: ["*.ts"] };
-  writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(config));
-  writeFileSync(join(folder, "package.json"), JSON.stringify({ type: "module" }));
-  const tsc = join(dirname(createRequire(import.meta.url).resolve("typescript/package.json")), "bin/tsc");
-  const { stdout, status } = spawnSync(process.execPath, [tsc, "--pretty", "false"], { cwd: folder, encoding: "utf8" });
   expect(samples.length).toBeGreaterThan(10);
-  expect({ stdout, status }).toEqual({ stdout: "", status: 0 });
+  expect(compile(samples.map(({ file }) => file))).toEqual([]);
 });
 
 test.each(samples)("$name runs, and a job in it starts and finishes", async ({ file }) => {

@@ -12,10 +12,16 @@ export interface JobBuilder {
   source<T>(uid: string, source: Source<T>, options?: OperatorOptions): OperatorStream<T>;
 }
 
-/** A job file's default export. Apart from `name`, its fields are the engine's own. */
+declare const isJob: unique symbol;
+
+/** A job file's default export. */
 export interface Job {
+  /** Never set. It keeps any other object with a name from passing for a job. */
+  readonly [isJob]: true;
   readonly name: string;
+  /** @internal */
   readonly options: JobOptions;
+  /** @internal */
   readonly nodes: readonly GraphNode[];
 }
 
@@ -33,10 +39,11 @@ export function defineJob(options: JobOptions, build: (job: JobBuilder) => void)
       return StreamBuilder.of(graph, node) as unknown as OperatorStream<T>;
     },
   });
-  if (isThenable(built))
+  if (isThenable(built)) {
     throw new WeirflowError("The function that builds a job cannot be async. Await before defineJob.");
-  const job = { name: options?.name, options, nodes: graph.nodes };
+  }
+  const job: Omit<Job, typeof isJob> = { name: options?.name, options, nodes: graph.nodes };
   // Refuses a faulty job here, where the stack trace points at its definition.
   resolveJob(job);
-  return job;
+  return job as Job;
 }

@@ -97,9 +97,12 @@ export interface KeyedStream<T, K> extends AnyStream<T> {
   connect<R>(other: KeyedStream<R, K>): KeyedConnected<T, R, K>;
 }
 
+declare const broadcasts: unique symbol;
+
+/** It can only be passed to `connect`. */
 export interface BroadcastStream<T> {
   /** Carries the type, and is never set. */
-  readonly broadcasts: T | undefined;
+  readonly [broadcasts]: T;
 }
 
 type Windowed<T, K, V> = OperatorStream<WindowResult<K, V>, { late: T }>;
