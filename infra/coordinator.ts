@@ -4,6 +4,7 @@ import type { RequestEvent, RequestReply } from "../handlers/coordinator.js";
 import type { Outcome, Request } from "../src/coordinator/requests.js";
 import { SECOND_MS } from "../src/duration.js";
 import { errorInfo, WeirflowError } from "../src/errors.js";
+import { hasName } from "../src/platform/aws/errors.js";
 import { randomId } from "../src/platform/system.js";
 import type { Log, SdkConfig } from "./framework.js";
 
@@ -54,8 +55,8 @@ export class DeployedCoordinator {
         if (FunctionError) throw new Error(reply.errorMessage);
         return reply;
       } catch (error) {
-        const { name, message } = errorInfo(error);
-        const delayMs = name === "AccessDeniedException" ? undefined : RETRY_DELAYS_MS[failures];
+        const { message } = errorInfo(error);
+        const delayMs = hasName(error, "AccessDeniedException") ? undefined : RETRY_DELAYS_MS[failures];
         if (delayMs === undefined) throw new UnreachableError(`${this.functionName} does not answer (${message}).`);
         await sleep(delayMs);
       }

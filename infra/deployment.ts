@@ -1,11 +1,12 @@
-import { type ConnectorNeeds, connectorNeeds } from "../src/connectors/needs.js";
 import { quote, WeirflowError } from "../src/errors.js";
 import type { Job } from "../src/job/define-job.js";
 import { type ResolvedJob, type ResolvedOperator, resolveJob } from "../src/job/resolve.js";
 import { type ResourceNames, resourceNames } from "../src/platform/aws/names.js";
+import { parseS3Location } from "../src/platform/aws/s3-location.js";
 import type { ProviderSettings } from "./framework.js";
 import type { PluginOptions } from "./options.js";
 import type { Resources } from "./template/cloudformation.js";
+import { type ConnectorNeeds, connectorNeeds } from "./template/connector-needs.js";
 
 /** Where a job goes, as the Serverless CLI tells it. */
 export interface Stage {
@@ -18,6 +19,9 @@ export interface Stage {
   logicalId(functionKey: string): string;
 }
 
+/** All that the names of a stage's resources follow from. */
+export type Place = Pick<Stage, "stackName" | "region">;
+
 /** A job on a stage. All of the template follows from it. */
 export interface Deployment {
   readonly stage: Stage;
@@ -25,8 +29,6 @@ export interface Deployment {
   readonly options: PluginOptions;
   readonly job: ResolvedJob;
 }
-
-const BUCKET_LOCATION = /^s3:\/\/[a-z0-9][a-z0-9.-]{1,61}[a-z0-9](\/|$)/;
 
 export function deploymentOf(defined: Job, options: PluginOptions, stage: Stage): Deployment {
   const job = resolveJob(defined, options.jobConfig);
@@ -36,7 +38,7 @@ export function deploymentOf(defined: Job, options: PluginOptions, stage: Stage)
       `Operator ${quote(forgetful.uid)} has the "memory" backend, which is for tests and would lose its state with each function. Deploy it with "dynamodb" or "heap".`,
     );
   }
-  const folder = snapshotLocations(job).find((location) => !BUCKET_LOCATION.test(location));
+  const folder = snapshotLocations(job).find((location) => !parseS3Location(location));
   if (folder !== undefined) {
     throw new WeirflowError(
       `The job keeps snapshots in ${quote(folder)}, but a deployed job has no lasting disk. Use s3://bucket/prefix, or leave the option out.`,
@@ -59,10 +61,10 @@ export function namesOn(stage: Pick<Stage, "stackName">): ResourceNames {
   return resourceNames(prefixOn(stage));
 }
 
-export function bucketOn(stage: Pick<Stage, "stackName" | "region">, account: string): string {
+export function bucketOn(stage: Place, account: string): string {
   return `${namesOn(stage).bucket(stage.region)}-${account}`;
 }
 
 export function needsOf({ source, sink }: ResolvedOperator): ConnectorNeeds {
-  return connectorNeeds((source ?? sink)?.connector ?? { type: "none", external: false });
+  return connectorNeeds((source ?? sink)?.connector);
 }

@@ -1,10 +1,10 @@
 import type { FunctionKind } from "../src/bundle/functions.js";
-import type { Trigger } from "../src/connectors/needs.js";
 import type { ResolvedOperator } from "../src/job/resolve.js";
 import { resourceNames, type ServiceFunction } from "../src/platform/aws/names.js";
 import { type Deployment, needsOf } from "./deployment.js";
 import type { Environment, Vpc } from "./framework.js";
 import type { Statement } from "./template/cloudformation.js";
+import type { Trigger } from "./template/connector-needs.js";
 
 /** One Lambda function of a job, with every setting decided. */
 export interface JobFunction {

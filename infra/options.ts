@@ -71,7 +71,7 @@ export function readOptions(given: unknown): PluginOptions {
 }
 
 /** The engine's checks do not know where a value came from. */
-export function checkedAt<T>(path: string, check: () => T): T {
+function checkedAt<T>(path: string, check: () => T): T {
   try {
     return check();
   } catch (error) {

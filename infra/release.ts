@@ -1,5 +1,6 @@
 import { GetObjectCommand, S3Client } from "@aws-sdk/client-s3";
-import { errorInfo, quote, WeirflowError } from "../src/errors.js";
+import { quote, WeirflowError } from "../src/errors.js";
+import { hasName } from "../src/platform/aws/errors.js";
 import type { Manifest } from "../src/snapshots/manifest.js";
 import { type Deployment, snapshotLocations } from "./deployment.js";
 import { type AwsProvider, sdkConfig } from "./framework.js";
@@ -64,7 +65,7 @@ export async function pastRelease(
     const { Body } = await new S3Client(await sdkConfig(provider)).send(new GetObjectCommand({ Bucket, Key }));
     return readRelease(JSON.parse(await Body!.transformToString()));
   } catch (error) {
-    if (errorInfo(error).name === "NoSuchKey") return undefined;
+    if (hasName(error, "NoSuchKey")) return undefined;
     throw error;
   }
 }

@@ -13,7 +13,7 @@ import { DeleteBucketCommand, HeadBucketCommand, S3Client } from "@aws-sdk/clien
 import { errorInfo, WeirflowError } from "../src/errors.js";
 import { S3Blobs } from "../src/platform/aws/blobs.js";
 import { systemClock } from "../src/platform/system.js";
-import { bucketOn, namesOn, type Stage } from "./deployment.js";
+import { bucketOn, namesOn, type Place } from "./deployment.js";
 import type { SdkConfig } from "./framework.js";
 import { describeStack, templateOf } from "./stack.js";
 import type { Template } from "./template/cloudformation.js";
@@ -40,7 +40,7 @@ export class RetainedData {
   readonly #bucket: { readonly Bucket: string; readonly ExpectedBucketOwner: string };
 
   constructor(
-    private readonly stage: Pick<Stage, "stackName" | "region">,
+    private readonly stage: Place,
     { account, config, roleArn }: Access,
   ) {
     this.#roleArn = roleArn;

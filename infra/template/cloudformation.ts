@@ -1,5 +1,5 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: CloudFormation fills in these placeholders
-import { escapeToAscii } from "../../src/platform/aws/ascii.js";
+import { escapeToAscii } from "../../src/platform/aws/text.js";
 
 export interface Template {
   readonly Resources: Resources;
@@ -43,6 +43,11 @@ export function attribute(logicalId: string, name = "Arn"): { readonly "Fn::GetA
 /** Of a resource in the stack's own account and Region. Made from its name, so that it can be no part of a cycle. */
 export function arn(service: string, resource: string): { readonly "Fn::Sub": string } {
   return sub(`arn:${PARTITION}:${service}:${REGION}:${ACCOUNT}:${resource}`);
+}
+
+/** `path` is a bucket, or a bucket and a pattern of keys. */
+export function s3Arn(path: string): { readonly "Fn::Sub": string } {
+  return sub(`arn:${PARTITION}:s3:::${path}`);
 }
 
 export function policyDocument(statements: readonly object[]): object {

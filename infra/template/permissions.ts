@@ -3,7 +3,7 @@ import { snapshotFolder } from "../../src/snapshots/metadata.js";
 import { escapeText } from "../../src/state/keys.js";
 import { bucketOn, type Deployment, needsOf, snapshotLocations } from "../deployment.js";
 import type { JobFunction } from "../functions.js";
-import { ACCOUNT, allow, arn, PARTITION, type Statement, sub } from "./cloudformation.js";
+import { ACCOUNT, allow, arn, type Statement, s3Arn } from "./cloudformation.js";
 
 const READ_ITEMS = ["dynamodb:BatchGetItem", "dynamodb:GetItem", "dynamodb:Query"];
 const PUT_ITEMS = ["dynamodb:PutItem"];
@@ -98,12 +98,12 @@ function items(table: string, actions: readonly string[], partitions?: readonly 
 /** Without the right to list its bucket, S3 answers "access denied" for an object that does not exist. */
 function objects(actions: readonly string[], locations: readonly string[]): Statement[] {
   const buckets = locations.map((location) => location.split("/")[2]!);
-  const bucketArns = [...new Set(buckets)].map((bucket) => sub(`arn:${PARTITION}:s3:::${bucket}`));
+  const bucketArns = [...new Set(buckets)].map(s3Arn);
   return [allow(actions, [...new Set(locations)].map(objectsArn)), allow(["s3:ListBucket"], bucketArns)];
 }
 
 function objectsArn(location: string): object {
-  return sub(`arn:${PARTITION}:s3:::${location.slice("s3://".length)}/*`);
+  return s3Arn(`${location.slice("s3://".length)}/*`);
 }
 
 function inBucket({ stage }: Deployment, ...path: string[]): string {

@@ -1,6 +1,6 @@
 import { TABLE_SETTINGS } from "../../src/platform/aws/table.js";
-import { bucketOn, namesOn, type Stage } from "../deployment.js";
-import { ACCOUNT, PARTITION, policyDocument, type Resource, type Resources, ref, sub } from "./cloudformation.js";
+import { bucketOn, namesOn, type Place } from "../deployment.js";
+import { ACCOUNT, policyDocument, type Resource, type Resources, ref, s3Arn, sub } from "./cloudformation.js";
 
 export const LOG_TABLE = "WeirflowLogTable";
 export const STATE_TABLE = "WeirflowStateTable";
@@ -8,8 +8,6 @@ export const BUCKET = "WeirflowBucket";
 
 /** CloudFormation never deletes a job's data. With `retainData: false` the plugin does, once nothing writes to it. */
 const RETAINED = { DeletionPolicy: "Retain", UpdateReplacePolicy: "Retain" } as const;
-
-type Place = Pick<Stage, "stackName" | "region">;
 
 /** What outlives the stack. */
 export function dataResources(stage: Place): Resources {
@@ -22,12 +20,12 @@ export function dataResources(stage: Place): Resources {
 }
 
 export function storage(stage: Place): Resources {
-  const bucketArn = `arn:${PARTITION}:s3:::${bucketOn(stage, ACCOUNT)}`;
+  const name = bucketOn(stage, ACCOUNT);
   const refusePlainHttp = {
     Effect: "Deny",
     Principal: "*",
     Action: "s3:*",
-    Resource: [sub(bucketArn), sub(`${bucketArn}/*`)],
+    Resource: [s3Arn(name), s3Arn(`${name}/*`)],
     Condition: { Bool: { "aws:SecureTransport": "false" } },
   };
   return {

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { digest } from "../../src/platform/aws/text.js";
 import { declaredId } from "../declared-resources.js";
 import { type Deployment, needsOf } from "../deployment.js";
 import { type JobFunction, type Notification, notificationOf } from "../functions.js";
@@ -54,7 +54,7 @@ export function sourceMappings({ stage }: Deployment, fn: JobFunction): Resource
     const { EventSourceArn } = trigger.properties;
     const arn = typeof EventSourceArn === "string" ? EventSourceArn : EventSourceArn["Fn::Sub"];
     // Named after the ARN and not the uid, because Lambda allows a function only one mapping of each.
-    const id = `${fn.id}Mapping${createHash("sha256").update(arn).digest("hex").slice(0, 12)}`;
+    const id = `${fn.id}Mapping${digest(arn).slice(0, 12)}`;
     const type = arn.includes(":kinesis:") ? "AWS::Kinesis::Stream" : "AWS::SQS::Queue";
     const declared = typeof EventSourceArn !== "string" && declaredId(stage.resources, type, arn.split(/[:/]/).at(-1)!);
     return [[id, mapping(fn, { ...trigger.properties, ...(declared && { EventSourceArn: attribute(declared) }) })]];

@@ -1,9 +1,9 @@
-import { createHash } from "node:crypto";
 import type { KinesisStreamEvent, S3Event, S3EventRecord, SQSBatchResponse, SQSEvent, SQSRecord } from "aws-lambda";
 import { store } from "../codec/values.js";
 import { errorInfo } from "../errors.js";
 import type { ResolvedJob } from "../job/resolve.js";
 import type { RawRecord } from "../operators/source.js";
+import { digest } from "../platform/aws/text.js";
 import type { Platform } from "../platform/ports.js";
 import { inboxPartitionOf, sendToInbox } from "../runtime/inbox.js";
 import { readRunningJob } from "../runtime/running-job.js";
@@ -92,8 +92,7 @@ async function ingestS3(platform: Platform, job: ResolvedJob, event: S3Event): P
     if (sources.length === 0) platform.monitor.log("info", "No source reads this object", { bucket, key });
     // The sequencer differs for each write of a key, even one of the same content.
     const write = JSON.stringify([bucket, key, s3.object.sequencer, pointer.versionId, pointer.etag]);
-    const idempotencyKey = createHash("sha256").update(write).digest("hex");
-    const message = { records: [{ value: { ...pointer } }], idempotencyKey, partitionKey: key };
+    const message = { records: [{ value: { ...pointer } }], idempotencyKey: digest(write), partitionKey: key };
     for (const { uid } of sources) {
       await sendToInbox(platform, job, uid, message).catch((error: unknown) => {
         platform.monitor.log("error", "An object could not be put into its inbox", { operator: uid, bucket, key });

@@ -12,7 +12,7 @@ import type {
   QueryOutput,
   WriteRequest,
 } from "@aws-sdk/client-dynamodb";
-import { isFailedCondition } from "../platform/aws/table.js";
+import { isFailedCondition } from "../platform/aws/errors.js";
 import type { Call } from "./calls.js";
 
 type Attributes = Record<string, AttributeValue>;

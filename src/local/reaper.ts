@@ -1,7 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import { type AttributeValue, DeleteItemCommand, type DynamoDBClient, paginateScan } from "@aws-sdk/client-dynamodb";
 import pMap from "p-map";
-import { isFailedCondition } from "../platform/aws/table.js";
+import { isFailedCondition } from "../platform/aws/errors.js";
 
 export interface ReaperOptions {
   /** Not a metered one: on AWS, expiry is free. */

@@ -4,7 +4,7 @@ import { build } from "esbuild";
 import { describe, expect, test } from "vitest";
 import { sinks, sources, WeirflowError } from "weirflow";
 import { z } from "zod";
-import { connectorNeeds } from "../../src/connectors/needs.js";
+import { connectorNeeds } from "../../infra/template/connector-needs.js";
 
 describe("options", () => {
   test.each([

@@ -4,7 +4,7 @@ import { S3Client } from "@aws-sdk/client-s3";
 import { SQSClient } from "@aws-sdk/client-sqs";
 import { afterEach, expect, test, vi } from "vitest";
 import { defineJob, type Sink, type Source, sinks, sources } from "weirflow";
-import { connectorNeeds } from "../../src/connectors/needs.js";
+import { connectorNeeds } from "../../infra/template/connector-needs.js";
 import { start } from "./engine.js";
 import { useServices } from "./services.js";
 

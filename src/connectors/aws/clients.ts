@@ -1,6 +1,7 @@
 import type { KinesisClient } from "@aws-sdk/client-kinesis";
 import { quote, WeirflowError } from "../../errors.js";
 import type { AwsClients, Service } from "../../platform/aws/clients.js";
+import { hasName } from "../../platform/aws/errors.js";
 import type { ResourceKind } from "./resources.js";
 import type { Route } from "./route.js";
 
@@ -35,10 +36,6 @@ export function lazily<T>(make: () => Promise<T>): () => Promise<T> {
     });
     return made;
   };
-}
-
-export function hasName(error: unknown, ...names: string[]): boolean {
-  return error instanceof Error && names.includes(error.name);
 }
 
 /** A `catch` handler. AWS's own messages often do not say which resource is missing. */

@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import { WeirflowError } from "../../errors.js";
+import { type BucketPath, isBucketName } from "../../platform/aws/s3-location.js";
 import type { PayloadFormat } from "./payload.js";
 
 /** A stream, queue or table. Without an owner it is in the job's own account and Region. */
@@ -50,17 +51,11 @@ export function isResource(kind: ResourceKind, { name, owner }: Resource, arn: s
   return owner ? arnOf(kind, name, owner) === arn : fromArn(kind, arn)?.name === name;
 }
 
-/** The objects of a bucket whose keys start with `prefix`. */
-export interface BucketPath {
-  readonly bucket: string;
-  readonly prefix: string;
-}
-
 /** Leaves room for a file's name within the 1,024 bytes of a key. */
 const MAX_PREFIX_BYTES = 900;
 
 export function bucketPath({ bucket, prefix = "" }: { bucket: string; prefix?: string }, what: string): BucketPath {
-  if (typeof bucket !== "string" || !/^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/.test(bucket)) {
+  if (!isBucketName(bucket)) {
     throw new WeirflowError(
       `The bucket of ${what} is ${inspect(bucket)}. Give a bucket's name alone, and any path as the prefix.`,
     );

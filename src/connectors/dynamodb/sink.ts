@@ -3,8 +3,9 @@ import { toJson } from "../../codec/display.js";
 import { errorInfo, quote, WeirflowError } from "../../errors.js";
 import type { Sink } from "../../operators/sink.js";
 import { checkFunction, checkKeys } from "../../options.js";
+import { hasName, isFailedCondition } from "../../platform/aws/errors.js";
 import type { SinkRecord } from "../../platform/ports.js";
-import { clientFor, explainAbsence, hasName, lazily } from "../aws/clients.js";
+import { clientFor, explainAbsence, lazily } from "../aws/clients.js";
 import { eachSettled } from "../aws/messages.js";
 import { type AwsConnector, arnOf, parseResource, type Resource } from "../aws/resources.js";
 import { type EndpointOption, type Route, routeTo } from "../aws/route.js";
@@ -91,7 +92,7 @@ async function openTable({ name, owner }: Resource, versionAttribute: string, ro
       try {
         await client.send(command);
       } catch (error) {
-        if (hasName(error, "ConditionalCheckFailedException")) return;
+        if (isFailedCondition(error)) return;
         if (!hasName(error, "ValidationException")) throw error;
         throw new WeirflowError(
           `The table ${quote(name)} refuses record ${quote(record.id)} (${errorInfo(error).message}). ` +

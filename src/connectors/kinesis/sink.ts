@@ -1,9 +1,9 @@
-import { createHash } from "node:crypto";
 import { inspect, types } from "node:util";
 import { toJson } from "../../codec/display.js";
 import { quote, WeirflowError } from "../../errors.js";
 import type { Sink } from "../../operators/sink.js";
 import { checkFunction, checkKeys } from "../../options.js";
+import { digest } from "../../platform/aws/text.js";
 import type { SinkRecord } from "../../platform/ports.js";
 import { explainAbsence, kinesisClient, lazily } from "../aws/clients.js";
 import { type Message, type MessageRequest, type OrderKey, orderKeyOf, sendMessages } from "../aws/messages.js";
@@ -28,8 +28,8 @@ interface StreamMessage extends Message {
 
 const MAX_RECORDS_PER_PUT = 500;
 /** Both count the partition keys too. */
-const MAX_RECORD_BYTES = 1024 * 1024;
-const MAX_PUT_BYTES = 5 * MAX_RECORD_BYTES;
+const MAX_MESSAGE_BYTES = 1024 * 1024;
+const MAX_PUT_BYTES = 5 * MAX_MESSAGE_BYTES;
 const MAX_KEY_CHARS = 256;
 
 /** At least once. A retry brings a record again with the same id. */
@@ -57,7 +57,7 @@ function toMessage<T>(record: SinkRecord<T>, options: KinesisSinkOptions<T>): St
   const { partitionKey, ordered = true, encode = envelope } = options;
   const key = partitionKey ? orderKeyOf(partitionKey, record, "partitionKey of sinks.kinesis") : record.id;
   const isLegal = key.length > 0 && key.length <= MAX_KEY_CHARS;
-  const PartitionKey = isLegal ? key : createHash("sha256").update(key).digest("hex");
+  const PartitionKey = isLegal ? key : digest(key);
   const data = encode(record);
   if (typeof data !== "string" && !types.isUint8Array(data)) {
     throw new WeirflowError(`encode of sinks.kinesis gave ${inspect(data)}. Return a string or a Uint8Array.`);
@@ -77,7 +77,7 @@ async function openStream(stream: Resource, route: Route): Promise<MessageReques
   return {
     action: `write to the stream ${quote(stream.name)}`,
     maxEntries: MAX_RECORDS_PER_PUT,
-    maxMessageBytes: MAX_RECORD_BYTES,
+    maxMessageBytes: MAX_MESSAGE_BYTES,
     maxBatchBytes: MAX_PUT_BYTES,
     async send(batch) {
       const command = new PutRecordsCommand({ ...streamAddress(stream), Records: batch.map(({ entry }) => entry) });

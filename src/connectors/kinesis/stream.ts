@@ -1,7 +1,8 @@
-import type { GetRecordsOutput, GetShardIteratorInput, KinesisClient } from "@aws-sdk/client-kinesis";
+import type { GetRecordsOutput, GetShardIteratorInput, KinesisClient, Shard as Listed } from "@aws-sdk/client-kinesis";
 import { HOUR_MS } from "../../duration.js";
+import { hasName } from "../../platform/aws/errors.js";
 import { systemClock } from "../../platform/system.js";
-import { explainAbsence, hasName, kinesisClient } from "../aws/clients.js";
+import { explainAbsence, kinesisClient } from "../aws/clients.js";
 import { arnOf, type Resource } from "../aws/resources.js";
 import type { Route } from "../aws/route.js";
 import type { UserRecord } from "./aggregation.js";
@@ -69,12 +70,7 @@ class KinesisStream implements Stream {
       // Kinesis refuses a token that comes with the stream's name.
       const command = new this.sdk.ListShardsCommand(NextToken ? { NextToken, StreamARN: address.StreamARN } : address);
       const page = await this.client.send(command).catch(explainAbsence("stream", this.stream.name));
-      for (const { ShardId, ParentShardId, AdjacentParentShardId, HashKeyRange, SequenceNumberRange } of page.Shards ??
-        []) {
-        const parents = [ParentShardId, AdjacentParentShardId].filter((id) => typeof id === "string");
-        const range = shardRange(BigInt(HashKeyRange!.StartingHashKey!), BigInt(HashKeyRange!.EndingHashKey!));
-        shards.push({ id: ShardId!, parents, range, wasClosed: Boolean(SequenceNumberRange?.EndingSequenceNumber) });
-      }
+      shards.push(...(page.Shards ?? []).map(toShard));
       NextToken = page.NextToken;
     } while (NextToken);
     return shards;
@@ -128,6 +124,15 @@ class KinesisStream implements Stream {
     const command = new this.sdk.GetShardIteratorCommand({ ...address, ShardId, ...iteratorAt(from) });
     return get((await this.client.send(command)).ShardIterator);
   }
+}
+
+function toShard({ ShardId, ParentShardId, AdjacentParentShardId, HashKeyRange, SequenceNumberRange }: Listed): Shard {
+  return {
+    id: ShardId!,
+    parents: [ParentShardId, AdjacentParentShardId].filter((id) => typeof id === "string"),
+    range: shardRange(BigInt(HashKeyRange!.StartingHashKey!), BigInt(HashKeyRange!.EndingHashKey!)),
+    wasClosed: Boolean(SequenceNumberRange?.EndingSequenceNumber),
+  };
 }
 
 function textOf(from: ReadFrom): string {

@@ -3,7 +3,7 @@ import { LRUCache } from "lru-cache";
 import { type Stored, weigh } from "../../codec/values.js";
 import { quote, WeirflowError } from "../../errors.js";
 import type { RawRecord } from "../../operators/source.js";
-import { hasName } from "../aws/clients.js";
+import { hasName } from "../../platform/aws/errors.js";
 import {
   checkReadOptions,
   type FilePosition,

@@ -1,11 +1,10 @@
-import { createHash } from "node:crypto";
 import type { SendMessageBatchRequestEntry } from "@aws-sdk/client-sqs";
 import { toJson } from "../../codec/display.js";
 import { quote, WeirflowError } from "../../errors.js";
 import type { OperatorHost } from "../../operators/operator.js";
 import type { Sink } from "../../operators/sink.js";
 import { checkFunction, checkKeys } from "../../options.js";
-import { escapeToAscii } from "../../platform/aws/ascii.js";
+import { digest, escapeToAscii } from "../../platform/aws/text.js";
 import type { SinkRecord } from "../../platform/ports.js";
 import { clientFor, explainAbsence, lazily } from "../aws/clients.js";
 import { type Message, type MessageRequest, type OrderKey, orderKeyOf, sendMessages } from "../aws/messages.js";
@@ -70,10 +69,6 @@ function toMessage(record: SinkRecord, group: string | undefined, host: Operator
   };
   const bytes = Buffer.byteLength(MessageBody) + Buffer.byteLength(JSON.stringify(MessageAttributes));
   return { recordId: record.id, orderKey: group, bytes, entry: { MessageBody, MessageAttributes, ...fifo } };
-}
-
-function digest(text: string): string {
-  return createHash("sha256").update(text).digest("hex");
 }
 
 async function openQueue({ name, owner }: Resource, route: Route): Promise<MessageRequest<QueueMessage>> {

@@ -1,6 +1,6 @@
 import { quote, WeirflowError } from "../../errors.js";
 import type { Bell } from "../ports.js";
-import { escapeToAscii } from "./ascii.js";
+import { escapeToAscii, parseFields } from "./text.js";
 
 const FORMAT_VERSION = 1;
 
@@ -10,7 +10,7 @@ export function encodeBell(bell: Bell): string {
 }
 
 export function decodeBell(body: string): Bell {
-  const { v, ...bell } = parseObject(body);
+  const { v, ...bell } = parseFields(body);
   if (typeof v === "number" && v > FORMAT_VERSION) {
     throw new WeirflowError(
       `A doorbell has format ${v}, and this release of weirflow reads format ${FORMAT_VERSION}. ` +
@@ -21,14 +21,6 @@ export function decodeBell(body: string): Bell {
   throw new WeirflowError(
     `The message ${quote(body)} is not a doorbell. Send records to a source of the job, not to its own queues.`,
   );
-}
-
-function parseObject(body: string): Record<string, unknown> {
-  try {
-    return { ...JSON.parse(body) };
-  } catch {
-    return {};
-  }
 }
 
 function isBell(fields: Partial<Record<keyof Bell, unknown>>): fields is Bell {

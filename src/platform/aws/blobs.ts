@@ -9,6 +9,8 @@ import {
 import { quote, WeirflowError } from "../../errors.js";
 import type { BlobInfo, BlobStore, ByteRange, Clock } from "../ports.js";
 import { sendInBatches, type Undone } from "./batches.js";
+import { hasName } from "./errors.js";
+import { parseS3Location } from "./s3-location.js";
 
 const MAX_KEYS_PER_DELETE = 1000;
 const MAX_DOWNLOAD_TRIES = 3;
@@ -25,12 +27,11 @@ export class S3Blobs implements BlobStore {
     location: string,
     private readonly clock: Clock,
   ) {
-    // Not parsed as a URL: in a key, `?`, `#` and `%` stand for themselves.
-    const [, bucket, path = ""] = /^s3:\/\/([a-z0-9][a-z0-9.-]{1,61}[a-z0-9])(?:\/(.*))?$/s.exec(location) ?? [];
-    if (!bucket) {
+    const path = parseS3Location(location);
+    if (!path) {
       throw new WeirflowError(`${quote(location)} names no valid bucket. Write the location as s3://bucket/prefix.`);
     }
-    const prefix = path.replace(/\/+$/, "");
+    const { bucket, prefix } = path;
     this.#bucket = bucket;
     this.#prefix = prefix && `${prefix}/`;
     this.location = prefix ? `s3://${bucket}/${prefix}` : `s3://${bucket}`;
@@ -95,8 +96,8 @@ export class S3Blobs implements BlobStore {
       return (await this.client.send(command)).Body!;
     } catch (error) {
       // A missing bucket or permission must stay an error: it says nothing about the blob.
-      if (error instanceof Error && error.name === "NoSuchKey") return "absent";
-      if (error instanceof Error && error.name === "InvalidRange") return "past the end";
+      if (hasName(error, "NoSuchKey")) return "absent";
+      if (hasName(error, "InvalidRange")) return "past the end";
       throw error;
     }
   }

@@ -32,7 +32,7 @@ export type ClientHook = (stack: MiddlewareStack, service: Service) => void;
 const DEFAULT_TIMEOUT_MS = 5000;
 /** A large blob may take this many timeouts in all, as long as its bytes keep moving. */
 const TIMEOUTS_PER_TRANSFER = 12;
-export const MAX_ATTEMPTS = 6;
+const MAX_ATTEMPTS = 6;
 /** A flush has 64 puts in flight, and reads must not queue behind them. */
 const MAX_SOCKETS = 128;
 

@@ -2,6 +2,7 @@ import { WeirflowError } from "../../errors.js";
 import type { Monitor } from "../ports.js";
 import type { ClientHook } from "./clients.js";
 import type { AwsConfig } from "./index.js";
+import { parseFields } from "./text.js";
 
 export const CONFIG_VARIABLE = "WEIRFLOW_CONFIG";
 const FORMAT_VERSION = 1;
@@ -31,17 +32,9 @@ export function functionEnvironment(config: FunctionConfig): Record<string, stri
 }
 
 export function readFunctionConfig(text: string | undefined = process.env[CONFIG_VARIABLE]): FunctionConfig {
-  const { v, ...config } = parse(text);
+  const { v, ...config } = parseFields(text ?? "") as Partial<FunctionConfig> & { v?: unknown };
   if (v === FORMAT_VERSION && config.job !== undefined && config.aws) return config as FunctionConfig;
   throw new WeirflowError(
     `The environment variable ${CONFIG_VARIABLE} is missing, or is not from this release of weirflow. Deploy the job again.`,
   );
-}
-
-function parse(text: string | undefined): Partial<FunctionConfig> & { v?: unknown } {
-  try {
-    return { ...JSON.parse(text ?? "") };
-  } catch {
-    return {};
-  }
 }

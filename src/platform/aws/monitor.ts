@@ -1,6 +1,6 @@
 import { errorInfo } from "../../errors.js";
 import type { Clock, Monitor, SinkRecord } from "../ports.js";
-import { escapeToAscii } from "./ascii.js";
+import { escapeToAscii } from "./text.js";
 
 export const METRIC_NAMESPACE = "weirflow";
 /** Those that the alarms watch are also kept for the job as a whole. CloudWatch bills each such copy. */

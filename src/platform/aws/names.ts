@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { digest } from "./text.js";
 
 /** The functions of a job that are not operators. */
 export type ServiceFunction = "coordinator" | "ingest" | "api" | "alarm";
@@ -45,7 +45,7 @@ export function resourceNames(prefix: string): ResourceNames {
 
 /** What is legal of `label`, for people, then a hash of `identity`, which alone makes the name unique. */
 function hashed(label: string, identity: readonly string[], maxChars: number): string {
-  const hash = createHash("sha256").update(JSON.stringify(identity)).digest("hex").slice(0, HASH_CHARS);
+  const hash = digest(JSON.stringify(identity)).slice(0, HASH_CHARS);
   const words = label.match(/[A-Za-z0-9]+/g) ?? ["job"];
   const readable = words.join("-").slice(0, maxChars - HASH_CHARS - 1);
   return `${readable.replace(/-$/, "")}-${hash}`;

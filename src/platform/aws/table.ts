@@ -11,6 +11,7 @@ import {
 } from "@aws-sdk/client-dynamodb";
 import type { Clock, Condition, Item, ItemKey, Range, Table } from "../ports.js";
 import { sendInBatches, type Undone } from "./batches.js";
+import { isFailedCondition } from "./errors.js";
 
 type Attributes = Record<string, AttributeValue>;
 
@@ -130,10 +131,6 @@ export class DynamoTable implements Table {
     const action = `delete items of the table ${this.name}`;
     await sendInBatches(distinctKeys(keys), { action, maxEntries: MAX_KEYS_PER_DELETE, send }, this.clock);
   }
-}
-
-export function isFailedCondition(error: unknown): boolean {
-  return error instanceof Error && error.name === "ConditionalCheckFailedException";
 }
 
 function writeCondition(condition: Condition): Expression {

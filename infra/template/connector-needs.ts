@@ -1,15 +1,15 @@
-// biome-ignore-all lint/suspicious/noTemplateCurlyInString: CloudFormation and IAM fill in these placeholders
-import type { Connector } from "../operators/source.js";
-import { type AwsConnector, arnOf, PENDING_PREFIX, type Resource, type ResourceKind } from "./aws/resources.js";
+import {
+  type AwsConnector,
+  arnOf,
+  PENDING_PREFIX,
+  type Resource,
+  type ResourceKind,
+} from "../../src/connectors/aws/resources.js";
+import type { Connector } from "../../src/operators/source.js";
+import { ACCOUNT, allow, PARTITION, REGION, type Statement, s3Arn, sub } from "./cloudformation.js";
 
-/** Ready for a CloudFormation template. The only placeholders are the partition, the Region and the account. */
-export type Arn = string | { readonly "Fn::Sub": string };
-
-export interface Statement {
-  readonly Effect: "Allow";
-  readonly Action: readonly string[];
-  readonly Resource: readonly Arn[];
-}
+/** The only placeholders are the partition, the Region and the account. */
+type Arn = string | ReturnType<typeof sub>;
 
 /** What must invoke the ingest function. */
 export type Trigger =
@@ -37,8 +37,8 @@ export interface ConnectorNeeds {
 const NOTHING: ConnectorNeeds = { operator: [], ingest: [] };
 
 /** All that a deployment must provide for a source or a sink. */
-export function connectorNeeds(connector: Connector): ConnectorNeeds {
-  return connector.external ? { ...NOTHING, ...awsNeeds(connector as AwsConnector) } : NOTHING;
+export function connectorNeeds(connector: Connector | undefined): ConnectorNeeds {
+  return connector?.external ? { ...NOTHING, ...awsNeeds(connector as AwsConnector) } : NOTHING;
 }
 
 function awsNeeds({ type, options }: AwsConnector): Partial<ConnectorNeeds> {
@@ -48,21 +48,21 @@ function awsNeeds({ type, options }: AwsConnector): Partial<ConnectorNeeds> {
     case "sqs-source":
       return sqsSourceNeeds(arn("queue", options.queue));
     case "s3-source": {
-      const read = allow("s3", ["GetObject", "GetObjectVersion"], objects(options.bucket, options.prefix));
+      const read = grant("s3", ["GetObject", "GetObjectVersion"], objects(options.bucket, options.prefix));
       return { operator: [read, tellAbsence(options.bucket)], trigger: { kind: "notification", ...options } };
     }
     case "s3-sink": {
       const { bucket, prefix } = options;
-      const files = allow("s3", ["GetObject", "PutObject"], objects(bucket, prefix));
-      const pending = allow("s3", ["GetObject", "PutObject", "DeleteObject"], objects(bucket, PENDING_PREFIX + prefix));
+      const files = grant("s3", ["GetObject", "PutObject"], objects(bucket, prefix));
+      const pending = grant("s3", ["GetObject", "PutObject", "DeleteObject"], objects(bucket, PENDING_PREFIX + prefix));
       return { operator: [files, pending, tellAbsence(bucket)] };
     }
     case "dynamodb-sink":
-      return { operator: [allow("dynamodb", ["DescribeTable", "PutItem"], arn("table", options.table))] };
+      return { operator: [grant("dynamodb", ["DescribeTable", "PutItem"], arn("table", options.table))] };
     case "sqs-sink":
-      return { operator: [allow("sqs", ["GetQueueUrl", "SendMessage"], arn("queue", options.queue))] };
+      return { operator: [grant("sqs", ["GetQueueUrl", "SendMessage"], arn("queue", options.queue))] };
     case "kinesis-sink":
-      return { operator: [allow("kinesis", ["PutRecords"], arn("stream", options.stream))] };
+      return { operator: [grant("kinesis", ["PutRecords"], arn("stream", options.stream))] };
   }
 }
 
@@ -77,8 +77,8 @@ function kinesisSourceNeeds(stream: Arn): ConnectorNeeds {
     MaximumRetryAttempts: 2,
   };
   return {
-    operator: [allow("kinesis", read, stream)],
-    ingest: [allow("kinesis", ["DescribeStream", ...read], stream)],
+    operator: [grant("kinesis", read, stream)],
+    ingest: [grant("kinesis", ["DescribeStream", ...read], stream)],
     trigger: { kind: "mapping", properties },
   };
 }
@@ -89,27 +89,28 @@ function sqsSourceNeeds(queue: Arn): Partial<ConnectorNeeds> {
   const batching = isFifo ? { BatchSize: 10 } : { BatchSize: 1000, MaximumBatchingWindowInSeconds: 1 };
   const properties = { EventSourceArn: queue, ...batching, FunctionResponseTypes: ["ReportBatchItemFailures"] };
   return {
-    ingest: [allow("sqs", ["DeleteMessage", "GetQueueAttributes", "ReceiveMessage"], queue)],
+    ingest: [grant("sqs", ["DeleteMessage", "GetQueueAttributes", "ReceiveMessage"], queue)],
     trigger: { kind: "mapping", properties },
   };
 }
 
-function allow(service: string, actions: readonly string[], resource: Arn): Statement {
-  return { Effect: "Allow", Action: actions.map((action) => `${service}:${action}`), Resource: [resource] };
+function grant(service: string, actions: readonly string[], resource: Arn): Statement {
+  const named = actions.map((action) => `${service}:${action}`);
+  return allow(named, [resource]);
 }
 
 /** Without this, S3 answers "access denied" for an object that does not exist. */
 function tellAbsence(bucket: string): Statement {
-  return allow("s3", ["ListBucket"], { "Fn::Sub": `arn:\${AWS::Partition}:s3:::${bucket}` });
+  return grant("s3", ["ListBucket"], s3Arn(bucket));
 }
 
 function arn(kind: ResourceKind, { name, owner }: Resource): Arn {
-  const own = { partition: "${AWS::Partition}", region: "${AWS::Region}", account: "${AWS::AccountId}" };
-  return owner ? arnOf(kind, name, owner) : { "Fn::Sub": arnOf(kind, name, own) };
+  const own = { partition: PARTITION, region: REGION, account: ACCOUNT };
+  return owner ? arnOf(kind, name, owner) : sub(arnOf(kind, name, own));
 }
 
 function objects(bucket: string, prefix: string): Arn {
   // IAM reads `${*}` as a plain star, and the `!` keeps CloudFormation from filling it in.
   const literal = prefix.replace(/[*?$]/g, (char) => `\${!${char}}`);
-  return { "Fn::Sub": `arn:\${AWS::Partition}:s3:::${bucket}/${literal}*` };
+  return s3Arn(`${bucket}/${literal}*`);
 }
