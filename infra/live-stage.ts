@@ -72,8 +72,8 @@ export class LiveStage {
         `The job had started before, so it ignores fromSavepoint. \`weirflow restore\` can load ${quote(from)}.`,
       );
     }
-    if (location)
-      log.notice(`The job goes on from ${location}${expired ? `, where ${expired} values had expired` : ""}.`);
+    const expiry = expired ? `, where ${expired} values had expired` : "";
+    if (location) log.notice(`The job goes on from ${location}${expiry}.`);
   }
 
   /** After a failure. The CLI reports it at once, while CloudFormation is still putting the functions back. */

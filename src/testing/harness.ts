@@ -81,10 +81,11 @@ export class EngineHarness implements Harness {
   setTime(time: Time): Promise<void> {
     return this.#call(async () => {
       const now = toTimestamp(time, "The time");
-      if (now < this.#now)
+      if (now < this.#now) {
         throw new WeirflowError(
           `The clock is at ${this.#now} and cannot go back to ${now}. setTime takes the time, not a step.`,
         );
+      }
       this.#now = now;
       await this.host.sweep();
     });
@@ -175,17 +176,19 @@ export class EngineHarness implements Harness {
 
   #input(source: string, message: InboxMessage): Promise<void> {
     return this.#call(async () => {
-      if (await this.#isFinished())
+      if (await this.#isFinished()) {
         throw new WeirflowError("The job has finished and takes no more input. Call restore() to go on.");
+      }
       await sendToInbox(this.platform, this.host.code, source, message);
     });
   }
 
   /** Calls take turns, also where the test does not await them. */
-  #call(action: () => Promise<unknown>, retries = true): Promise<void> {
+  #call(action: () => Promise<unknown>, resumesFailedJob = true): Promise<void> {
     const run = async (): Promise<void> => {
-      if (retries && this.#mayBeFailing && (await this.host.client.job())?.status === "FAILED")
+      if (resumesFailedJob && this.#mayBeFailing && (await this.host.client.job())?.status === "FAILED") {
         await this.host.perform({ kind: "resume" });
+      }
       await action();
       await this.host.settle();
       await this.#checkTasks();

@@ -45,8 +45,8 @@ export function encodingOfLabel(label: string): string {
  */
 export class Decoder {
   readonly unitBytes: 1 | 2;
-  private oddByte = Buffer.alloc(0);
-  private standard: TextDecoder | undefined;
+  #oddByte = Buffer.alloc(0);
+  #standard: TextDecoder | undefined;
 
   constructor(
     public encoding: string,
@@ -58,14 +58,14 @@ export class Decoder {
 
   toUnits(chunk: Buffer): string {
     if (this.unitBytes === 1) return chunk.toString("latin1");
-    const bytes = Buffer.concat([this.oddByte, chunk]);
+    const bytes = Buffer.concat([this.#oddByte, chunk]);
     const whole = bytes.subarray(0, bytes.length - (bytes.length % 2));
-    this.oddByte = bytes.subarray(whole.length);
+    this.#oddByte = bytes.subarray(whole.length);
     return (this.encoding === "utf-16be" ? whole.swap16() : whole).toString("utf16le");
   }
 
   end(): void {
-    if (this.oddByte.length === 0) return;
+    if (this.#oddByte.length === 0) return;
     throw this.faults.fatal("starts like UTF-16 but ends in half a character. Copy it again, or save it as UTF-8.");
   }
 
@@ -76,31 +76,31 @@ export class Decoder {
   }
 
   decode(units: string, line: number): Decoded {
-    if (units.length > MAX_RECORD_BYTES) return { text: this.likeness(units), problem: TOO_LARGE };
-    const text = this.unitBytes === 2 || !NOT_ASCII.test(units) ? units : this.decodeBytes(units, line);
-    if (text === undefined) return { text: Buffer.from(units, "latin1").toString(), problem: this.mismatch() };
+    if (units.length > MAX_RECORD_BYTES) return { text: this.#likeness(units), problem: TOO_LARGE };
+    const text = this.unitBytes === 2 || !NOT_ASCII.test(units) ? units : this.#decodeBytes(units, line);
+    if (text === undefined) return { text: Buffer.from(units, "latin1").toString(), problem: this.#mismatch() };
     return isTooLarge(text) ? { text, problem: TOO_LARGE } : { text };
   }
 
-  private likeness(units: string): string {
+  #likeness(units: string): string {
     const start = units.slice(0, EXCERPT_CHARS);
     return `${this.unitBytes === 2 ? start : Buffer.from(start, "latin1").toString()}…`;
   }
 
-  private decodeBytes(units: string, line: number): string | undefined {
+  #decodeBytes(units: string, line: number): string | undefined {
     if (this.encoding === "windows-1252") return fromWindows1252(units);
     const bytes = Buffer.from(units, "latin1");
-    if (this.encoding === UNDECIDED || this.encoding === MIXED) return this.guess(units, bytes, line);
+    if (this.encoding === UNDECIDED || this.encoding === MIXED) return this.#guess(units, bytes, line);
     if (this.encoding === "utf-8") return isUtf8(bytes) ? bytes.toString() : undefined;
-    this.standard ??= new TextDecoder(this.encoding, { fatal: true });
+    this.#standard ??= new TextDecoder(this.encoding, { fatal: true });
     try {
-      return this.standard.decode(bytes);
+      return this.#standard.decode(bytes);
     } catch {
       return undefined;
     }
   }
 
-  private guess(units: string, bytes: Buffer, line: number): string | undefined {
+  #guess(units: string, bytes: Buffer, line: number): string | undefined {
     if (isUtf8(bytes)) {
       if (this.encoding === UNDECIDED) this.encoding = "utf-8";
       return bytes.toString();
@@ -114,7 +114,7 @@ export class Decoder {
     return fromWindows1252(units);
   }
 
-  private mismatch(): string {
+  #mismatch(): string {
     const expected = this.encoding === UNDECIDED || this.encoding === MIXED ? "utf-8" : this.encoding;
     return `the bytes are not valid ${expected}. Save the text as UTF-8, or name its encoding with the encoding option.`;
   }

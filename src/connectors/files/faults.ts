@@ -7,6 +7,8 @@ export const MIB = 1024 * 1024;
 /** How much of a record past the size limit is kept, for the user to recognise it by. */
 export const EXCERPT_CHARS = 1000;
 
+const MAX_NAME_CHARS = 190;
+
 export const TOO_LARGE =
   `the record is larger than the limit of ${MAX_RECORD_BYTES / MIB} MiB. ` +
   "Split it, or store the large part elsewhere and send a reference.";
@@ -17,7 +19,7 @@ export class Faults {
 
   static ofFile(name: string): Faults {
     // A long path loses its beginning, since the end is what tells files apart.
-    return new Faults(quote(name.length > 190 ? `…${name.slice(-190)}` : name));
+    return new Faults(quote(name.length > MAX_NAME_CHARS ? `…${name.slice(-MAX_NAME_CHARS)}` : name));
   }
 
   at(line: number, message: string): string {

@@ -33,19 +33,19 @@ export function isBlank(text: string): boolean {
 
 /** Cuts text at LF, CRLF and CR. */
 export class LineSplitter {
-  private pending = "";
-  private offset: number;
-  private number: number;
-  private afterCr: boolean;
+  #pending = "";
+  #offset: number;
+  #number: number;
+  #afterCr: boolean;
 
   constructor(
     readonly start: LineEnd,
     private readonly decoder: Decoder,
     private readonly faults: Faults,
   ) {
-    this.offset = start.endOffset;
-    this.number = start.number;
-    this.afterCr = start.afterCr;
+    this.#offset = start.endOffset;
+    this.#number = start.number;
+    this.#afterCr = start.afterCr;
   }
 
   write(units: string): Line[] {
@@ -55,69 +55,69 @@ export class LineSplitter {
     while (breaks.test(units)) {
       const at = breaks.lastIndex - 1;
       const isCr = units[at] === "\r";
-      const completesCrLf = this.afterCr && !isCr && at === from && this.pending === "";
-      this.afterCr = isCr;
-      if (!completesCrLf) lines.push(this.finishLine(units.slice(from, at), at + 1));
+      const completesCrLf = this.#afterCr && !isCr && at === from && this.#pending === "";
+      this.#afterCr = isCr;
+      if (!completesCrLf) lines.push(this.#finishLine(units.slice(from, at), at + 1));
       from = at + 1;
     }
-    this.pending = appendBounded(this.pending, units.slice(from));
-    this.offset += units.length * this.decoder.unitBytes;
-    if (this.number === 0 && this.pending.length >= EXCERPT_CHARS) this.checkFirstLine(this.pending);
+    this.#pending = appendBounded(this.#pending, units.slice(from));
+    this.#offset += units.length * this.decoder.unitBytes;
+    if (this.#number === 0 && this.#pending.length >= EXCERPT_CHARS) this.#checkFirstLine(this.#pending);
     return lines;
   }
 
   end(): Line[] {
-    if (this.pending === "") return [];
-    this.afterCr = false;
-    return [this.finishLine("", 0)];
+    if (this.#pending === "") return [];
+    this.#afterCr = false;
+    return [this.#finishLine("", 0)];
   }
 
-  private finishLine(tail: string, endUnit: number): Line {
-    const units = appendBounded(this.pending, tail);
-    this.pending = "";
-    if (this.number === 0) this.checkFirstLine(units);
-    const { text, problem } = this.decoder.decode(units, ++this.number);
+  #finishLine(tail: string, endUnit: number): Line {
+    const units = appendBounded(this.#pending, tail);
+    this.#pending = "";
+    if (this.#number === 0) this.#checkFirstLine(units);
+    const { text, problem } = this.decoder.decode(units, ++this.#number);
     return {
       // Files that were joined end to end have a byte-order mark at each seam.
       text: text.charCodeAt(0) === 0xfeff ? text.slice(1) : text,
       problem,
-      number: this.number,
-      endOffset: this.offset + endUnit * this.decoder.unitBytes,
-      afterCr: this.afterCr,
+      number: this.#number,
+      endOffset: this.#offset + endUnit * this.decoder.unitBytes,
+      afterCr: this.#afterCr,
       encoding: this.decoder.encoding,
     };
   }
 
-  private checkFirstLine(units: string): void {
+  #checkFirstLine(units: string): void {
     refuseBinary(units.slice(0, EXCERPT_CHARS), this.faults);
   }
 }
 
 /** The formats in which each line that is not blank is one record. */
 export class LineParser implements Parser {
-  private last: LineEnd;
+  #last: LineEnd;
 
   constructor(
     private readonly format: "jsonl" | "lines",
     private readonly splitter: LineSplitter,
     private readonly faults: Faults,
   ) {
-    this.last = splitter.start;
+    this.#last = splitter.start;
   }
 
   write(units: string, out: FileRecord[]): void {
-    this.read(this.splitter.write(units), out);
+    this.#read(this.splitter.write(units), out);
   }
 
   end(out: FileRecord[]): void {
-    this.read(this.splitter.end(), out);
+    this.#read(this.splitter.end(), out);
   }
 
   position(): FilePosition {
-    return positionAfter(this.last);
+    return positionAfter(this.#last);
   }
 
-  private read(lines: readonly Line[], out: FileRecord[]): void {
+  #read(lines: readonly Line[], out: FileRecord[]): void {
     for (const { text, number, problem } of lines) {
       if (problem !== undefined) out.push(this.faults.badRecord(number, text, problem));
       else if (isBlank(text)) continue;
@@ -125,6 +125,6 @@ export class LineParser implements Parser {
       else if (number === 1 && /^\s*[[{]\s*$/.test(text)) throw this.faults.fatal(NOT_JSON_LINES);
       else out.push(parseJsonRecord(text, number, this.faults));
     }
-    this.last = lines.at(-1) ?? this.last;
+    this.#last = lines.at(-1) ?? this.#last;
   }
 }

@@ -9,49 +9,49 @@ export class Row {
   readonly cells: string[] = [];
   /** `open`: a quoted cell goes on in the next line. `broken`: the quotes make no sense. */
   state: "open" | "complete" | "broken" = "open";
-  private quoted: string | undefined;
-  private chars = 0;
+  #quoted: string | undefined;
+  #chars = 0;
 
   constructor(private readonly dialect: Dialect) {}
 
   add(text: string): void {
-    this.chars += text.length + 1;
-    if (this.quoted !== undefined) this.quoted += "\n";
+    this.#chars += text.length + 1;
+    if (this.#quoted !== undefined) this.#quoted += "\n";
     let at = 0;
-    while (at !== -1) at = this.quoted === undefined ? this.startCell(text, at) : this.continueQuoted(text, at);
-    if (this.state === "open" && this.chars > MAX_RECORD_BYTES) this.state = "broken";
+    while (at !== -1) at = this.#quoted === undefined ? this.#startCell(text, at) : this.#continueQuoted(text, at);
+    if (this.state === "open" && this.#chars > MAX_RECORD_BYTES) this.state = "broken";
   }
 
   /** This and the next two return where to go on, or -1 when the line is used up. */
-  private startCell(text: string, from: number): number {
+  #startCell(text: string, from: number): number {
     if (text[from] === '"') {
-      this.quoted = "";
+      this.#quoted = "";
       return from + 1;
     }
     const found = text.indexOf(this.dialect.delimiter, from);
     const end = found === -1 ? text.length : found;
     this.cells.push(text.slice(from, end));
-    return this.endCell(text, end);
+    return this.#endCell(text, end);
   }
 
-  private continueQuoted(text: string, from: number): number {
+  #continueQuoted(text: string, from: number): number {
     const quote = text.indexOf('"', from);
     if (quote === -1) {
-      this.quoted += text.slice(from);
+      this.#quoted += text.slice(from);
       return -1;
     }
     if (text[quote + 1] === '"') {
-      this.quoted += text.slice(from, quote + 1);
+      this.#quoted += text.slice(from, quote + 1);
       return quote + 2;
     }
-    this.cells.push(this.quoted + text.slice(from, quote));
-    this.quoted = undefined;
+    this.cells.push(this.#quoted + text.slice(from, quote));
+    this.#quoted = undefined;
     let end = quote + 1;
     while (text[end] === " " && this.dialect.delimiter !== " ") end++;
-    return this.endCell(text, end);
+    return this.#endCell(text, end);
   }
 
-  private endCell(text: string, end: number): number {
+  #endCell(text: string, end: number): number {
     if (text[end] === this.dialect.delimiter) return this.dialect.spaced && text[end + 1] === " " ? end + 2 : end + 1;
     this.state = end === text.length ? "complete" : "broken";
     return -1;

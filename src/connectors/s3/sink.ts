@@ -59,8 +59,9 @@ export function s3<T = unknown>(options: S3SinkOptions): Sink<T> {
     async commitAll(parts) {
       for (const folder of new Set(parts.map(folderOf))) {
         const inFolder = parts.filter((part) => folderOf(part) === folder);
-        for (const file of packed(inFolder, MAX_FILE_BYTES, MAX_PARTS_PER_FILE))
+        for (const file of packed(inFolder, MAX_FILE_BYTES, MAX_PARTS_PER_FILE)) {
           await publish(await open(file[0]!), file);
+        }
       }
     },
   });

@@ -7,7 +7,7 @@ import { type AwsConnector, bucketPath } from "../aws/resources.js";
 import { type EndpointOption, routeTo } from "../aws/route.js";
 import { checkReadOptions, type ReadOptions } from "../files/index.js";
 import { INBOX_OPTION_NAMES, type InboxOptions, inboxFeed, requiredOptions, type Schema } from "../source-options.js";
-import { type ObjectPointer, ObjectReader } from "./objects.js";
+import { type Expansion, type ObjectPointer, ObjectReader } from "./objects.js";
 
 const READ_OPTION_NAMES = ["format", "encoding", "delimiter", "headerLine"] as const;
 
@@ -37,17 +37,15 @@ export function s3<T = unknown>(given: S3SourceOptions<T>, schema?: Schema<T>): 
   const reader = new ObjectReader(client, checkReadOptions({ format, encoding, delimiter, headerLine }));
   const feed: InboxFeed = {
     ...inboxFeed(options),
-    expand: async (pointer, resume) =>
-      isPointer(pointer)
-        ? reader.next(pointer, resume)
-        : {
-            records: [
-              { value: store(pointer, "A record"), error: "This source reads only objects. Put the record into one." },
-            ],
-          },
+    expand: async (pointer, resume) => (isPointer(pointer) ? reader.next(pointer, resume) : refuse(pointer)),
   };
   const connector: AwsConnector = { type: "s3-source", external: true, options: { ...path, suffix } };
   return { schema: options.schema, feed, connector };
+}
+
+function refuse(value: unknown): Expansion {
+  const error = "This source reads only objects. Put the record into one.";
+  return { records: [{ value: store(value, "a record"), error }] };
 }
 
 function isPointer(value: unknown): value is ObjectPointer {
