@@ -1,6 +1,6 @@
 import { type Duration, toMs } from "../duration.js";
 import { quote, WeirflowError } from "../errors.js";
-import { checkFunction, checkKeys, oneOf, wholeNumber } from "../options.js";
+import { checkBoolean, checkFunction, checkKeys, oneOf, wholeNumber } from "../options.js";
 import type { Backend } from "../state/backends/backend.js";
 import { MAX_KEY_GROUPS } from "../state/key-groups.js";
 import { type RestartOptions, type RestartPolicy, resolveRestart } from "./restart.js";
@@ -155,8 +155,8 @@ function resolveCheckpoints(options: CheckpointOptions = {}): CheckpointSettings
       tolerableFailures === undefined ? null : wholeNumber(tolerableFailures, "checkpoints.tolerableFailures", 0),
     retain: wholeNumber(options.retain ?? 1, "checkpoints.retain", 1, 200),
     onCancel: oneOf(options.onCancel ?? "retain", ["retain", "delete"], "checkpoints.onCancel"),
-    incremental: options.incremental ?? true,
-    compression: options.compression ?? true,
+    incremental: checkBoolean(options.incremental ?? true, "checkpoints.incremental"),
+    compression: checkBoolean(options.compression ?? true, "checkpoints.compression"),
     directory: directory && location(directory, "checkpoints.directory"),
   };
 }

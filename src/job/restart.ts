@@ -56,7 +56,9 @@ export function resolveRestart(options: RestartOptions = { strategy: "exponentia
       const initialMs = toMs(options.initialDelay ?? "1s", "restart.initialDelay", 1);
       const maxMs = toMs(options.maxDelay ?? "1m", "restart.maxDelay");
       const { multiplier = 1.5 } = options;
-      if (!(multiplier >= 1)) throw new WeirflowError("restart.multiplier must be a number of at least 1.");
+      if (typeof multiplier !== "number" || !(multiplier >= 1)) {
+        throw new WeirflowError("restart.multiplier must be a number of at least 1.");
+      }
       const delayMs = (attempt: number): number | undefined =>
         attempt <= attempts ? Math.round(Math.min(maxMs, initialMs * multiplier ** (attempt - 1))) : undefined;
       return { strategy, remembers: 0, delayMs };

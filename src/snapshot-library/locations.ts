@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { errorInfo, quote, WeirflowError } from "../errors.js";
+import { checkKeys } from "../options.js";
 import { FolderBlobs } from "../platform/folder/blobs.js";
 import type { BlobStore } from "../platform/ports.js";
 import { systemClock } from "../platform/system.js";
@@ -8,7 +9,11 @@ import { type OpenSnapshot, openSnapshot } from "../snapshots/metadata.js";
 /** How to reach an `s3://` location. What is left out comes from the environment, as for any AWS client. */
 export interface S3Options {
   readonly region?: string;
-  readonly credentials?: { readonly accessKeyId: string; readonly secretAccessKey: string };
+  readonly credentials?: {
+    readonly accessKeyId: string;
+    readonly secretAccessKey: string;
+    readonly sessionToken?: string;
+  };
   readonly endpoint?: string;
 }
 
@@ -27,6 +32,8 @@ export async function openLocation(location: string, s3: S3Options): Promise<Ope
 
 /** Opens stores of the same kind as this location: all in S3, or all folders. */
 export async function storesLike(location: string, s3: S3Options): Promise<(location: string) => BlobStore> {
+  // With its endpoint misspelt, a request would go to AWS itself.
+  checkKeys(s3, ["region", "credentials", "endpoint"], "The last argument, for S3,");
   if (typeof location !== "string" || location === "" || /^(?!s3:|file:)[a-z][a-z0-9+.-]+:\/\//i.test(location)) {
     throw new WeirflowError(`Cannot open ${quote(String(location))}. Give a folder, or s3://bucket/prefix.`);
   }

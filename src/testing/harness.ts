@@ -126,6 +126,7 @@ export class EngineHarness implements Harness {
 
   deploy(job: Job, options: { readonly allowNonRestoredState?: boolean } = {}): Promise<void> {
     const deploy = async (): Promise<void> => {
+      checkKeys(options, ["allowNonRestoredState"], "deploy");
       const [old, next] = [this.host.code, this.#resolve(job, this.#overrides)];
       await this.#perform(deployRequest(next, options.allowNonRestoredState));
       this.host.replaceCode(next);

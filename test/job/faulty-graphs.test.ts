@@ -88,6 +88,8 @@ test.each<[string, () => unknown]>([
   ["The job has no sink", () => defineJob({ name: "j" }, (job) => void job.source("in", sources.http()))],
   ["cannot be async", () => defineJob({ name: "j" }, async () => {})],
   ["A job's name must be a string", () => jobWith(same, { name: undefined })],
+  ["checkpoints.incremental is 'false'", () => jobWith(same, { checkpoints: { incremental: "false" } })],
+  ["checkpoints.compression is 'none'", () => jobWith(same, { checkpoints: { compression: "none" } })],
   ["from 1 to 32768", () => jobWith(same, { maxParallelism: 40_000 })],
   [
     "checkpoints.interval is '1 minute', which is not a duration",

@@ -195,6 +195,7 @@ describe("refusals", () => {
     await expect(writeSavepoint(from, { from })).rejects.toThrow('already holds "_metadata"');
     await expect(readSnapshot(join(from, ".."))).rejects.toThrow("There is no snapshot at");
     await expect(readSnapshot("gs://bucket/savepoint")).rejects.toThrow("Give a folder, or s3://");
+    await expect(readSnapshot(from, { endpointUrl: "x" })).rejects.toThrow('has no option "endpointUrl"');
   });
 
   test("a failure after files were written leaves none", async () => {
