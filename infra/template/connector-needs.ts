@@ -111,6 +111,7 @@ function arn(kind: ResourceKind, { name, owner }: Resource): Arn {
 
 function objects(bucket: string, prefix: string): Arn {
   // IAM reads `${*}` as a plain star, and the `!` keeps CloudFormation from filling it in.
-  const literal = prefix.replace(/[*?$]/g, (char) => `\${!${char}}`);
-  return s3Arn(`${bucket}/${literal}*`);
+  const escaped = prefix.replace(/[*?$]/g, (char) => `\${!${char}}`);
+  // There is no escape for what IAM refuses or CloudFormation garbles or resolves, so a wildcard stands for that.
+  return s3Arn(`${bucket}/${escaped.replace(/(?:[^ -~]|\{\{+)+/g, "*")}*`);
 }

@@ -66,6 +66,11 @@ describe("what a deployment must provide", () => {
     expect(read!.Resource).toEqual([{ "Fn::Sub": "arn:${AWS::Partition}:s3:::logs/a${!*}${!$}{b}/*" }]);
   });
 
+  test("a wildcard stands for the parts of a prefix that a policy cannot hold", () => {
+    const [read] = needs(sources.s3({ bucket: "logs", prefix: "売上 2030/{{resolve:a}}/" })).operator;
+    expect(read!.Resource).toEqual([{ "Fn::Sub": "arn:${AWS::Partition}:s3:::logs/* 2030/*resolve:a}}/*" }]);
+  });
+
   test("the S3 sink cannot delete what it has published", () => {
     const { operator } = needs(sinks.s3({ bucket: "logs", prefix: "out" }));
     expect(operator.filter(({ Action }) => Action.includes("s3:DeleteObject"))).toMatchObject([
