@@ -9,7 +9,7 @@ import {
   waitUntilStackImportComplete,
 } from "@aws-sdk/client-cloudformation";
 import { DeleteTableCommand, DescribeTableCommand, DynamoDBClient } from "@aws-sdk/client-dynamodb";
-import { DeleteBucketCommand, HeadBucketCommand, S3Client } from "@aws-sdk/client-s3";
+import { DeleteBucketCommand, HeadBucketCommand, paginateListObjectsV2, S3Client } from "@aws-sdk/client-s3";
 import { errorInfo, WeirflowError } from "../src/errors.js";
 import { S3Blobs } from "../src/platform/aws/blobs.js";
 import { systemClock } from "../src/platform/system.js";
@@ -21,7 +21,6 @@ import { BUCKET, dataResources, LOG_TABLE, STATE_TABLE } from "./template/storag
 
 const CHANGE_SET = "weirflow-import";
 const WAIT = { minDelay: 1, maxDelay: 5, maxWaitTime: 600 };
-const KEYS_PER_DELETE = 10_000;
 
 interface Access {
   readonly account: string;
@@ -90,11 +89,10 @@ export class RetainedData {
 
   async #emptyBucket(): Promise<void> {
     const blobs = new S3Blobs(this.#s3, `s3://${this.#bucket.Bucket}`, systemClock);
-    const names: string[] = [];
-    for await (const { name } of blobs.list("")) {
-      if (names.push(name) === KEYS_PER_DELETE) await blobs.deleteMany(names.splice(0));
+    // A listing of blobs leaves out the folders that the S3 console makes, and one of those would keep the bucket.
+    for await (const { Contents = [] } of paginateListObjectsV2({ client: this.#s3 }, { ...this.#bucket })) {
+      await blobs.deleteMany(Contents.map(({ Key }) => Key!));
     }
-    await blobs.deleteMany(names);
   }
 
   #hasBucket(): Promise<boolean> {

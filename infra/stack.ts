@@ -5,10 +5,12 @@ import {
   GetTemplateCommand,
   type Stack,
 } from "@aws-sdk/client-cloudformation";
-import { errorInfo } from "../src/errors.js";
+import { HOUR_MS } from "../src/duration.js";
+import { errorInfo, WeirflowError } from "../src/errors.js";
 import type { Template } from "./template/cloudformation.js";
 
 const POLL_MS = 3000;
+const MAX_WAIT_MS = HOUR_MS;
 
 export async function describeStack(client: CloudFormationClient, StackName: string): Promise<Stack | undefined> {
   try {
@@ -32,9 +34,10 @@ export async function templateOf(
 
 /** Gives the stack's status once CloudFormation no longer changes its functions. */
 export async function stackAtRest(client: CloudFormationClient, stackName: string): Promise<string> {
-  for (;;) {
+  for (let waitedMs = 0; ; waitedMs += POLL_MS) {
     const status = (await describeStack(client, stackName))?.StackStatus ?? "DELETE_COMPLETE";
     if (!status.endsWith("_IN_PROGRESS") || /CLEANUP|REVIEW/.test(status)) return status;
+    if (waitedMs >= MAX_WAIT_MS) throw new WeirflowError(`The stack is still ${status} after an hour.`);
     await sleep(POLL_MS);
   }
 }

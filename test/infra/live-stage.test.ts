@@ -93,14 +93,17 @@ describe("after a failed update", () => {
     expect(kinds()).toEqual(["prepare-deploy", "start"]);
   });
 
-  it("leaves it suspended while old and new functions are mixed", async () => {
-    const stage = stageWith({});
-    await stage.prepare(release({ parallelism: 2 }), false);
-    cloudFormation.on(DescribeStacksCommand).resolves(status("UPDATE_ROLLBACK_FAILED"));
-    await stage.recover();
-    expect(kinds()).toEqual(["prepare-deploy"]);
-    expect(log.warning).toHaveBeenCalledWith(expect.stringContaining("UPDATE_ROLLBACK_FAILED"));
-  });
+  it.each(["UPDATE_ROLLBACK_FAILED", "UPDATE_ROLLBACK_IN_PROGRESS"])(
+    "leaves it suspended if the stack stays %s",
+    async (stuck) => {
+      const stage = stageWith({});
+      await stage.prepare(release({ parallelism: 2 }), false);
+      cloudFormation.on(DescribeStacksCommand).resolves(status(stuck));
+      await stage.recover();
+      expect(kinds()).toEqual(["prepare-deploy"]);
+      expect(log.warning).toHaveBeenCalledWith(expect.stringContaining(stuck));
+    },
+  );
 });
 
 it("lets a removal go on when the job cannot be stopped", async () => {
