@@ -4,7 +4,7 @@ import { WeirflowError } from "../errors.js";
 import type { NoFields, OperatorStates, PerTask, Shape } from "../operators/context-types.js";
 import { checkStates, instantiate } from "../operators/process.js";
 import type { PullDefinition, PullFeed, Source } from "../operators/source.js";
-import { checkFunction } from "../options.js";
+import { checkFunction, checkKeys } from "../options.js";
 import { operatorListState } from "../state/descriptors.js";
 import { kinesis } from "./kinesis/source.js";
 import { s3 } from "./s3/source.js";
@@ -30,6 +30,16 @@ export interface CustomSource<T, States> extends PullDefinition<T, States> {
   readonly pollInterval?: Duration;
 }
 
+const CUSTOM_FIELDS: readonly (keyof CustomSource<unknown, unknown>)[] = [
+  "pull",
+  "state",
+  "emits",
+  "pollInterval",
+  "initializeState",
+  "snapshotState",
+  "onCheckpointComplete",
+];
+
 /** Pulls records from anywhere, and keeps its position in operator state. Every subtask pulls. */
 function custom<T = unknown, States extends OperatorStates = NoFields>(
   definition: PerTask<CustomSource<T, States>>,
@@ -38,6 +48,8 @@ function custom<T = unknown, States extends OperatorStates = NoFields>(
   const { schema } = sourceOptions<T, SourceOptions<T>>(schemaOrOptions, [], "sources.custom");
   const sample = instantiate(definition);
   checkFunction(sample?.pull, "pull of sources.custom");
+  // Other fields of a class instance are its variables.
+  if (Object.getPrototypeOf(sample) === Object.prototype) checkKeys(sample, CUSTOM_FIELDS, "sources.custom");
   checkStates("sources.custom", sample.state ?? {}, { keyed: false, broadcast: false });
   const pollMs = toMs(sample.pollInterval ?? "1s", "pollInterval", 1);
   const feed = { kind: "pull", definition, pollMs } as PullFeed;

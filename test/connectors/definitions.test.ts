@@ -19,6 +19,7 @@ describe("options", () => {
     [() => sources.s3({ bucket: "s3://logs/2030" }), /name alone, and any path as the prefix/],
     [() => sources.s3({ bucket: "logs", delimiter: "::" }), /cannot be a delimiter/],
     [() => sources.s3({ bucket: "logs" }, {} as never), /not a Standard Schema/],
+    [() => sources.custom({ pull() {}, pollEvery: "1m" } as never), /has no option "pollEvery"/],
     [() => sinks.s3({ bucket: "logs", prefix: "/out" }), /no slash in front/],
     [() => sinks.dynamodb({ table: "counts", item: "id" as never }), /item of sinks.dynamodb must be a function/],
     [() => sinks.sqs({ queue: "out.fifo" }), /is a FIFO queue. Give sinks.sqs a groupId/],
