@@ -39,7 +39,10 @@ export function vertexNamed({ operators }: Manifest, id: string, status: 400 | 4
   const found = operators.find(({ uid }) => id === uid || id === vertexId(uid));
   if (found) return found;
   const choices = quoteAll(operators.map(({ uid }) => uid));
-  throw new HttpError(status, `The job has no vertex ${quote(id)}. Use a vertex id, or one of the uids ${choices}.`);
+  throw new HttpError(
+    status,
+    `The job has no operator with the uid or vertex id ${quote(id)}. The uids are ${choices}.`,
+  );
 }
 
 /** Each operator after those that it reads. */

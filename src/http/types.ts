@@ -161,6 +161,8 @@ export interface DeadLetterPage {
   readonly next: number | null;
 }
 
+export const KEY_TYPES = ["string", "number", "bigint", "boolean", "array"] as const;
+
 export interface KeyState {
   readonly key: unknown;
   /** Null where nothing is set. */

@@ -53,6 +53,33 @@ describe("the job", () => {
     expect(await count()).toMatchObject({ status: "FAILED", lagMs: 300 });
   });
 
+  test("shows the watermark that a source sends, and none of the state that the engine keeps for it", async () => {
+    const job = defineJob({ name: "times", parallelism: 2 }, (job) => {
+      const times = job.source("in", sources.http<number>({ partitions: 2 }));
+      times.sink("untimed", sinks.log());
+      times.withEventTime((time) => time, { maxDelay: 10, idleAfter: 1000 }).sink("timed", sinks.log());
+    });
+    const { get, send, clock, host } = await serveJob(job);
+    const watermarks = async () =>
+      Object.fromEntries((await get("/jobs/times")).vertices.map(({ name, watermark }) => [name, watermark]));
+    expect(await watermarks()).toEqual({ in: null, timed: null, untimed: null });
+    await send([250], { "Idempotency-Key": "once" });
+    // The subtask whose partition is silent holds it back until that is idle.
+    expect((await watermarks()).in).toBeNull();
+    clock.time += 1000;
+    await host.settle();
+    expect(await watermarks()).toEqual({ in: 239, timed: 239, untimed: null });
+    expect(vertex(await get("/jobs/times"), "in").states).toEqual([]);
+  });
+
+  test("names its sinks when the output of another is asked for", async () => {
+    const { call } = await serveJob();
+    expect(await call("GET", "/jobs/counter/output?sink=count")).toEqual({
+      status: 404,
+      body: { errors: ['The job has no sink "count". Its sinks are "out".'] },
+    });
+  });
+
   test("shows watermarks, late records and a key's open windows", async () => {
     const job = defineJob({ name: "sums" }, (job) => {
       job
@@ -99,6 +126,7 @@ describe("state", () => {
   test.each([
     ["cont/total?key=a", 404, '"in", "count", "out"'],
     ["count/totl?key=a", 404, '"notes", "total"'],
+    ["in/seen?key=a", 404, "is a source, and has no keyed state"],
     ["count/total", 400, "?key=K"],
     ["count/total?key=a&keyType=number", 400, "is no number"],
   ])("%s is refused", async (path, status, hint) => {

@@ -11,9 +11,7 @@ const WINDOW = /^\[(-?\d+), (-?\d+)\)$/;
 
 export function KeyLookup({ job, base }: { job: JobDetails; base: string }): VNode {
   const [answer, lookUp] = useLookup(base);
-  // What a source keeps by key is the engine's own.
-  const owners = job.vertices.filter(({ type }) => type !== "source");
-  const states = owners.flatMap(({ name: uid, states }) =>
+  const states = job.vertices.flatMap(({ name: uid, states }) =>
     states.filter(({ keyed }) => keyed).map(({ name }) => ({ uid, name })),
   );
   if (states.length === 0) {

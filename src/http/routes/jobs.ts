@@ -3,7 +3,9 @@ import { MIN_TIME } from "../../codec/time.js";
 import type { JobRecord } from "../../coordinator/job-record.js";
 import { otherCode } from "../../coordinator/stopping.js";
 import type { TaskReport } from "../../coordinator/task-reports.js";
-import type { OperatorManifest } from "../../snapshots/manifest.js";
+import { COUNT_NAMES, type Progress } from "../../runtime/progress.js";
+import { combine } from "../../runtime/watermarks.js";
+import type { OperatorManifest, OperatorType } from "../../snapshots/manifest.js";
 import { isKeyedKind } from "../../state/declared.js";
 import { reply } from "../app.js";
 import { inFlowOrder, type JobApi, sum, vertexId } from "../job-api.js";
@@ -92,7 +94,8 @@ function vertexOf(
   tasks: readonly TaskReport[],
   now: number,
 ): Vertex {
-  const count = (index: number): number => sum(tasks, ({ progress }) => progress.counts[index]!);
+  const count = (name: (typeof COUNT_NAMES)[number]): number =>
+    sum(tasks, ({ progress }) => progress.counts[COUNT_NAMES.indexOf(name)]!);
   const taskStates = tasks.map((task) => taskState(job, task));
   const failing = tasks.find(({ progress }) => progress.failure);
   const node = code.operators.get(uid);
@@ -105,30 +108,44 @@ function vertexOf(
     ...timesOf(job, now),
     tasks: countStates(taskStates),
     metrics: {
-      "read-records": count(0),
+      "read-records": count("recordsIn"),
       "read-records-complete": true,
-      "write-records": count(1),
+      "write-records": count("recordsOut"),
       "write-records-complete": true,
     },
     type,
     connector: (node?.source ?? node?.sink)?.connector.type,
     backend,
-    states: states.map(({ name, kind }) => ({ name, kind, keyed: isKeyedKind(kind) })),
-    lateRecords: count(2),
-    deadLetters: count(3),
+    states: statesOf(type, states),
+    lateRecords: count("lateRecords"),
+    deadLetters: count("deadLetters"),
     backlog: sum(tasks, ({ backlog }) => backlog),
     lagMs: Math.max(0, ...tasks.map(({ lagMs }) => lagMs)),
-    watermark: watermarkOf(tasks),
+    watermark: watermarkOf(tasks.map(({ progress }) => (type === "source" ? outputMark(progress) : progress))),
     backPressured: tasks.some(({ progress }) => progress.paused),
     failure: failing ? failureOf(failing, failing.progress.failure!) : null,
   };
 }
 
-/** The lowest among the tasks that are not idle. Null before there is one. */
-function watermarkOf(tasks: readonly TaskReport[]): number | null {
-  const active = tasks.filter(({ progress }) => !progress.idle);
-  const watermarks = (active.length > 0 ? active : tasks).map(({ progress }) => progress.watermark);
-  return watermarks.length === 0 || watermarks.includes(MIN_TIME) ? null : Math.min(...watermarks);
+/** What a source keeps by key is the engine's own: the idempotency keys that it has seen. */
+function statesOf(type: OperatorType, states: OperatorManifest["states"]): Vertex["states"] {
+  return states
+    .map(({ name, kind }) => ({ name, kind, keyed: isKeyedKind(kind) }))
+    .filter(({ keyed }) => type !== "source" || !keyed);
+}
+
+type Mark = Pick<Progress, "watermark" | "idle">;
+
+/** No watermark reaches a source, so it shows the lowest that it sends. An edge without event time has none. */
+function outputMark({ outputs }: Progress): Mark {
+  const sent = outputs.map(([watermark]) => watermark).filter((watermark) => watermark > MIN_TIME);
+  return { watermark: sent.length > 0 ? Math.min(...sent) : MIN_TIME, idle: outputs.find(([, idle]) => idle)?.[1] };
+}
+
+/** As a reader of all of its tasks would see it. Null before there is one. */
+function watermarkOf(marks: readonly Mark[]): number | null {
+  const { watermark } = combine(marks);
+  return marks.length === 0 || watermark === MIN_TIME ? null : watermark;
 }
 
 function taskState({ status }: JobRecord, { progress }: TaskReport): string {

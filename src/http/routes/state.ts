@@ -9,14 +9,18 @@ import { keysSpelled } from "../../state/keys.js";
 import { HttpError, MAX_REPLY_BYTES, replyWithJson, withStatus } from "../app.js";
 import { required } from "../input.js";
 import type { JobApi } from "../job-api.js";
-import type { KeyState } from "../types.js";
-
-const KEY_TYPES = ["string", "number", "bigint", "boolean", "array"] as const;
+import { KEY_TYPES, type KeyState } from "../types.js";
 
 export function stateRoutes(api: JobApi): Hono {
   return new Hono().get("/jobs/:id/state/:names{.+/.+}", async (c) => {
     await api.jobOf(c);
     const [operator, state] = splitNames(api, c.req.param("names"));
+    if (api.code.operators.get(operator)?.source) {
+      throw new HttpError(
+        404,
+        `${quote(operator)} is a source, and has no keyed state. Name an operator after a keyBy.`,
+      );
+    }
     const keys = keysMeant(required(c.req.query("key"), "key", "add ?key=K to the URL"), c.req.query("keyType"));
     const json = toJson(await firstHeld(api, operator, state, keys));
     if (Buffer.byteLength(json) <= MAX_REPLY_BYTES) return replyWithJson(json);
