@@ -24,7 +24,7 @@ const LAYERS = [
   ["src/state"],
   ["src/codec"],
   ["src/platform"],
-  ["src/awaitable.ts", "src/duration.ts", "src/options.ts", "src/errors.ts", "src/limits.ts"],
+  ["src/awaitable.ts", "src/duration.ts", "src/options.ts", "src/errors.ts", "src/limits.ts", "src/sum.ts"],
 ];
 
 const root = join(import.meta.dirname, "..");

@@ -2,6 +2,7 @@ import { stat } from "node:fs/promises";
 import { parse, relative, resolve } from "node:path";
 import { type BuildFailure, type BuildOptions, build, type Message, type Metafile, type Plugin } from "esbuild";
 import { clip, quote, WeirflowError } from "../errors.js";
+import { sum } from "../sum.js";
 
 const MAX_MESSAGES = 5;
 const MAX_LINE_CHARS = 200;
@@ -71,7 +72,7 @@ function describe({ outputs, inputs: read }: Metafile, workingDir: string): Buil
   return {
     inputs: used.map(([path]) => resolve(workingDir, path)),
     sources: Object.keys(read).map((path) => resolve(workingDir, path)),
-    bytes: modules.reduce((sum, { bytes }) => sum + bytes, 0),
+    bytes: sum(modules, ({ bytes }) => bytes),
   };
 }
 

@@ -56,7 +56,3 @@ export function inFlowOrder(manifest: Manifest): OperatorManifest[] {
   manifest.operators.forEach(visit);
   return [...ordered];
 }
-
-export function sum<T>(items: readonly T[], pick: (item: T) => number): number {
-  return items.reduce((total, item) => total + pick(item), 0);
-}

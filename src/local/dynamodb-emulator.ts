@@ -7,7 +7,7 @@ import { Readable } from "node:stream";
 import { setTimeout } from "node:timers/promises";
 import { promisify } from "node:util";
 import { errorInfo, quote, WeirflowError } from "../errors.js";
-import { type Emulator, LOOPBACK } from "./emulator.js";
+import { LOOPBACK, type LoopbackServer, refuseOtherSites } from "./loopback.js";
 
 /** What is used here of dynalite's database. It has no types, and its version is pinned. */
 interface Database {
@@ -24,7 +24,7 @@ const DRAIN_POLL_MS = 5;
 const MAX_DRAIN_POLLS = 2000;
 
 /** dynalite on a free port. With a folder, its tables outlast the process. */
-export async function startDynamoDb(folder?: string): Promise<Emulator> {
+export async function startDynamoDb(folder?: string): Promise<LoopbackServer> {
   if (folder !== undefined) await mkdir(folder, { recursive: true });
   const { server, database } = createDynalite({ path: folder, createTableMs: 0, deleteTableMs: 0, updateTableMs: 0 });
   await database.open().catch((error: Error) => {
@@ -40,9 +40,11 @@ export async function startDynamoDb(folder?: string): Promise<Emulator> {
   // Closing an idle connection would race with the client's next request on it.
   server.keepAliveTimeout = 0;
   const isBusy = watchRequests(server);
+  // dynalite would tell a browser that every site may use it.
+  refuseOtherSites(server);
   await once(server.listen(0, LOOPBACK), "listening");
   return {
-    endpoint: `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`,
+    url: `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`,
     async stop() {
       server.on("connection", (socket) => socket.destroy());
       server.closeAllConnections();

@@ -13,6 +13,7 @@ import type {
   WriteRequest,
 } from "@aws-sdk/client-dynamodb";
 import { isFailedCondition } from "../platform/aws/errors.js";
+import { sum } from "../sum.js";
 import type { Call } from "./calls.js";
 
 type Attributes = Record<string, AttributeValue>;
@@ -109,8 +110,4 @@ function valueBytes(value: AttributeValue): number {
 function numberBytes(text: string): number {
   const significantDigits = text.replace(/e.*|\D/gi, "").replace(/^0+|0+$/g, "");
   return 1 + Math.ceil(significantDigits.length / 2);
-}
-
-function sum<T>(values: readonly T[], amount: (value: T) => number): number {
-  return values.reduce((total, value) => total + amount(value), 0);
 }

@@ -8,6 +8,7 @@ export interface Emulators {
   stop(): Promise<void>;
 }
 
+export const LOCAL_REGION = "us-east-1";
 /** Longer than a long poll, and than the pauses of an emulator that shares its cores with the job. */
 const LOCAL_TIMEOUT_MS = 30_000;
 
@@ -29,7 +30,7 @@ export async function startEmulators(options: EmulatorOptions = {}): Promise<Emu
   });
   let stopped: Promise<unknown> | undefined;
   return {
-    config: localClientConfig({ dynamodb: dynamoDb.endpoint, s3: s3AndSqs.endpoint, sqs: s3AndSqs.endpoint }),
+    config: localClientConfig({ dynamodb: dynamoDb.url, s3: s3AndSqs.url, sqs: s3AndSqs.url }),
     async stop() {
       stopped ??= Promise.all([dynamoDb.stop(), s3AndSqs.stop()]);
       await stopped;
@@ -40,7 +41,7 @@ export async function startEmulators(options: EmulatorOptions = {}): Promise<Emu
 /** For one URL that serves all three services, or one each. The credentials are dummies, so no account is at risk. */
 export function localClientConfig(endpoint: string | Readonly<Record<Service, string>>): ClientConfig {
   return {
-    region: "us-east-1",
+    region: LOCAL_REGION,
     credentials: { accessKeyId: "local", secretAccessKey: "local" },
     endpoints: typeof endpoint === "string" ? { dynamodb: endpoint, s3: endpoint, sqs: endpoint } : endpoint,
     timeoutMs: LOCAL_TIMEOUT_MS,

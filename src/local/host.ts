@@ -50,12 +50,16 @@ export interface LocalHostOptions {
   readonly onCall?: (fn: FunctionId, call: ObservedCall) => void;
 }
 
+export const SILENT: Monitor = { log() {}, metrics() {}, print() {} };
+
 const DEFAULT_TIMEOUT_MS = 60_000;
 /** As AWS advises. It also covers a bell's wait for a sandbox that it shares. */
 const TIMEOUTS_PER_VISIBILITY = 6;
 const SERVICE_MEMORY_MB = 1024;
 const SWEEP_INTERVAL_MS = 60_000;
 const REAP_INTERVAL_MS = 60_000;
+/** An invocation may still be loading the release before the newest. */
+const KEPT_RELEASES = 2;
 const SERVICES = ["coordinator", "alarm", "ingest", "api"] as const;
 
 /** What Lambda, its queue mappings and its schedule do for a deployed job, done on this machine with the same bundles. */
@@ -97,7 +101,7 @@ export class LocalHost {
     job: ResolvedJob,
     private readonly folder: string,
   ) {
-    const monitor = { log() {}, metrics() {}, print() {}, ...options.monitor };
+    const monitor = { ...SILENT, ...options.monitor };
     this.#job = job;
     this.platform = awsPlatform(aws, { monitor });
     this.meteredPlatform = awsPlatform(aws, { monitor, hooks: [this.#meter.hook] });
@@ -170,9 +174,10 @@ export class LocalHost {
     for (const id of ids) this.#put(id, this.#codeOf(id, release, job));
     const kept = new Set(ids.map((id) => this.#nameOf(id)));
     await Promise.all([...this.#functions.keys()].map((name) => kept.has(name) || this.#remove(name)));
-    // An invocation may still be loading the release before this one.
-    if (this.#releaseFolders.push(folder) > 2)
-      await rm(this.#releaseFolders.shift()!, { recursive: true, force: true });
+    this.#releaseFolders.push(folder);
+    for (const old of this.#releaseFolders.splice(0, this.#releaseFolders.length - KEPT_RELEASES)) {
+      await rm(old, { recursive: true, force: true });
+    }
   }
 
   #codeOf(id: FunctionId, release: Release, job: ResolvedJob): FunctionCode {

@@ -1,3 +1,4 @@
+import { sum } from "../sum.js";
 import type { Usage } from "./meter.js";
 
 /** List prices in us-east-1, before free tiers: DynamoDB on demand, S3 Standard, Lambda on arm64. */
@@ -25,7 +26,7 @@ export interface Price {
 /** The price of requests and computing time. Storage, CloudWatch and API Gateway are not in it. */
 export function priceOf(usage: Readonly<Usage>): Price {
   const usd = (...counters: (keyof typeof USD_PER_MILLION)[]): number =>
-    counters.reduce((total, counter) => total + usage[counter] * USD_PER_MILLION[counter], 0) / 1e6;
+    sum(counters, (counter) => usage[counter] * USD_PER_MILLION[counter]) / 1e6;
   const dynamodb = usd("dynamodbReadUnits", "dynamodbWriteUnits");
   const s3 = usd("s3Puts", "s3Lists", "s3Gets");
   const sqs = usd("sqsStandardRequests", "sqsFifoRequests");

@@ -69,10 +69,7 @@ async function createResources(clients: AwsClients, deployment: Deployment): Pro
 }
 
 async function createTable(client: DynamoDBClient, TableName: string): Promise<void> {
-  const create = new CreateTableCommand({
-    TableName,
-    ...TABLE_SETTINGS,
-  });
+  const create = new CreateTableCommand({ TableName, ...TABLE_SETTINGS });
   await client.send(create).catch(ignore("ResourceInUseException"));
   await waitUntilTableExists(
     { client, minDelay: 0.02, maxDelay: 1, maxWaitTime: MAX_TABLE_WAIT_SECONDS },

@@ -1,7 +1,7 @@
-import { setTimeout } from "node:timers/promises";
 import { type AttributeValue, DeleteItemCommand, type DynamoDBClient, paginateScan } from "@aws-sdk/client-dynamodb";
 import pMap from "p-map";
 import { isFailedCondition } from "../platform/aws/errors.js";
+import { pause } from "./pause.js";
 
 export interface ReaperOptions {
   /** Not a metered one: on AWS, expiry is free. */
@@ -22,9 +22,8 @@ const ITEMS_PER_PAGE = 1000;
 /** Does the work of DynamoDB's item expiry, which dynalite lacks. `stop` waits for a pass that has begun. */
 export function startReaper({ client, tables, intervalMs, onError }: ReaperOptions): { stop(): Promise<void> } {
   const stopping = new AbortController();
-  const pause = (): Promise<boolean> => setTimeout(intervalMs, true, { signal: stopping.signal }).catch(() => false);
   const running = (async (): Promise<void> => {
-    while (await pause()) {
+    while (await pause(intervalMs, stopping.signal)) {
       for (const table of tables) await reapExpired(client, table, Date.now()).catch(onError);
     }
   })();

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { type BuildAppOptions, buildApp } from "fauxqs";
 import { compareText } from "../platform/sorted-map.js";
-import { type Emulator, LOOPBACK } from "./emulator.js";
+import { LOOPBACK, type LoopbackServer, refuseOtherSites } from "./loopback.js";
 
 type Stores = NonNullable<BuildAppOptions["stores"]>;
 type S3Store = Stores["s3Store"];
@@ -18,7 +18,7 @@ interface FifoQueue {
 }
 
 /** fauxqs on a free port. It forgets everything when it stops, also what it has put into `spillFolder`. */
-export async function startS3AndSqs(spillFolder?: string): Promise<Emulator> {
+export async function startS3AndSqs(spillFolder?: string): Promise<LoopbackServer> {
   // fauxqs makes the stores that it is not given.
   const stores = { s3Store: await orderedS3Store(), sqsStore: await batchingSqsStore() };
   if (spillFolder !== undefined) spillObjects(stores.s3Store, spillFolder);
@@ -27,8 +27,9 @@ export async function startS3AndSqs(spillFolder?: string): Promise<Emulator> {
   app.addContentTypeParser("*", (request: { raw: NodeJS.ReadableStream }) => buffer(request.raw));
   // Closing an idle connection would race with the client's next request on it.
   app.server.keepAliveTimeout = 0;
-  const endpoint = await app.listen({ host: LOOPBACK, port: 0 });
-  return { endpoint, stop: () => app.close() };
+  refuseOtherSites(app.server);
+  const url = await app.listen({ host: LOOPBACK, port: 0 });
+  return { url, stop: () => app.close() };
 }
 
 /** fauxqs does not export its stores; its version is pinned. */

@@ -23,6 +23,22 @@ describe("the emulators", () => {
     return { ...emulators, ...platform };
   };
 
+  test("refuse a web page, which could otherwise read and change a dev job's tables", async () => {
+    const { config } = await start();
+    for (const url of [config.endpoints.dynamodb, config.endpoints.s3]) {
+      expect(new URL(url).hostname).toBe("127.0.0.1");
+      for (const headers of [{ Origin: "https://other.example" }, { Host: "rebound.example" }]) {
+        for (const method of ["OPTIONS", "GET", "POST"]) {
+          const [response] = await once(request(url, { method, headers }).end(), "response");
+          expect([response.resume().statusCode, response.headers["access-control-allow-origin"]]).toEqual([
+            403,
+            undefined,
+          ]);
+        }
+      }
+    }
+  });
+
   test("keep tables in a folder, which serves one at a time", async () => {
     const folder = `${await temporaryFolder()}/new/tables`;
     const first = await start(folder);

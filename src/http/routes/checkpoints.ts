@@ -6,9 +6,10 @@ import { tasksOf, upTo } from "../../runtime/topology.js";
 import type { OperatorManifest } from "../../snapshots/manifest.js";
 import { filesOf } from "../../snapshots/metadata.js";
 import { backendName } from "../../state/backends/backend.js";
+import { sum } from "../../sum.js";
 import { HttpError, reply } from "../app.js";
 import { numberIn } from "../input.js";
-import { type JobApi, sum, vertexId, vertexNamed } from "../job-api.js";
+import { type JobApi, vertexId, vertexNamed } from "../job-api.js";
 import type { CheckpointView, SnapshotList } from "../types.js";
 
 /** A checkpoint or a savepoint, whether or not it has ended. */

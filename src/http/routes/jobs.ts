@@ -7,8 +7,9 @@ import { COUNT_NAMES, type Progress } from "../../runtime/progress.js";
 import { combine } from "../../runtime/watermarks.js";
 import type { OperatorManifest, OperatorType } from "../../snapshots/manifest.js";
 import { isKeyedKind } from "../../state/declared.js";
+import { sum } from "../../sum.js";
 import { reply } from "../app.js";
-import { inFlowOrder, type JobApi, sum, vertexId } from "../job-api.js";
+import { inFlowOrder, type JobApi, vertexId } from "../job-api.js";
 import type { JobDetails, JobSummary, PlanNode, Vertex } from "../types.js";
 import { failureOf } from "./failures.js";
 

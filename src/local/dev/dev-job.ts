@@ -10,7 +10,8 @@ import type { JobConfig } from "../../job/resolve.js";
 import type { ClientConfig } from "../../platform/aws/clients.js";
 import { awsPlatform } from "../../platform/aws/index.js";
 import { needsAlarm, setAlarm } from "../../runtime/invocation.js";
-import { LocalHost, type LocalHostOptions } from "../host.js";
+import { LocalHost, type LocalHostOptions, SILENT } from "../host.js";
+import { pause } from "../pause.js";
 import { provision } from "../provision.js";
 import type { DataFolder } from "./data-folder.js";
 import { CodeStore, type JobCode } from "./job-code.js";
@@ -107,7 +108,7 @@ export class DevJob {
   }
 
   async #watch(): Promise<void> {
-    while (await setTimeout(WATCH_MS, true, { signal: this.#signal }).catch(() => false)) {
+    while (await pause(WATCH_MS, this.#signal)) {
       if (await this.store.mayHaveChanged()) await this.#reload();
     }
   }
@@ -117,8 +118,8 @@ export class DevJob {
     const { jobFile, onNews } = this.options;
     try {
       const next = await this.store.compile(this.code);
-      if (next)
-        await (next.job.manifestHash === this.code.job.manifestHash ? this.#replace(next) : this.#upgrade(next));
+      if (next?.job.manifestHash === this.code.job.manifestHash) await this.#replace(next);
+      else if (next) await this.#upgrade(next);
       const record = await this.#record();
       await this.store.prune(this.code, record.codeHash);
       const hint = waitsForResume(record, this.code) ? ` The job is ${record.status} until weirflow resume.` : "";
@@ -202,7 +203,7 @@ function waitsForResume({ status, codeHash }: JobRecord, { job }: JobCode): bool
 /** The job's record, before any function runs. */
 async function storedJob({ clients, folder }: DevJobOptions): Promise<JobRecord | undefined> {
   const aws = await provision(clients, { prefix: PREFIX, uids: [], blobFolder: folder.blobs });
-  const platform = awsPlatform(aws, { monitor: { log() {}, metrics() {}, print() {} } });
+  const platform = awsPlatform(aws, { monitor: SILENT });
   try {
     await folder.followMove(platform);
     return (await readJobRecord(platform))?.value;

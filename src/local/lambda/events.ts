@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
 import type { Message } from "@aws-sdk/client-sqs";
 import type { APIGatewayProxyEventV2, ScheduledEvent, SQSEvent, SQSRecordAttributes } from "aws-lambda";
+import { LOCAL_REGION } from "../emulators.js";
+import { LOOPBACK } from "../loopback.js";
 
-export const LOCAL_REGION = "us-east-1";
 const LOCAL_ACCOUNT = "000000000000";
 
 /** What an event source mapping sends. */
@@ -50,7 +51,7 @@ export function httpEvent({ url, method, headers }: Request, body: Buffer): APIG
     requestContext: {
       ...{ accountId: LOCAL_ACCOUNT, apiId: "local", domainName: host, domainPrefix: "local" },
       ...{ requestId: randomUUID(), routeKey: "$default", stage: "$default" },
-      http: { method, path, protocol: "HTTP/1.1", sourceIp: "127.0.0.1", userAgent: headers.get("User-Agent") ?? "" },
+      http: { method, path, protocol: "HTTP/1.1", sourceIp: LOOPBACK, userAgent: headers.get("User-Agent") ?? "" },
       time: now.toISOString(),
       timeEpoch: now.getTime(),
     },

@@ -1,4 +1,4 @@
-import { InvocationError, Sandbox, type SandboxListener, type SandboxSettings } from "./sandbox.js";
+import { InvocationError, Sandbox, type SandboxListener, type SandboxSettings, STOPPED } from "./sandbox.js";
 
 export interface FunctionListener extends SandboxListener {
   readonly onInvoked: (durationMs: number, memoryMb: number) => void;
@@ -53,7 +53,7 @@ export class LocalFunction {
   async #run(lane: Lane, event: unknown): Promise<unknown> {
     const { code } = this;
     const settings = await code.settings();
-    if (this.#isStopped) throw new InvocationError({ name: "Sandbox.Stopped", message: "The function was stopped." });
+    if (this.#isStopped) throw new InvocationError(STOPPED);
     if (lane.code !== code) lane.sandbox?.kill();
     if (!lane.sandbox?.isAlive) lane.sandbox = new Sandbox(settings, this.listener);
     lane.code = code;

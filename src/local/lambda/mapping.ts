@@ -1,4 +1,3 @@
-import { setTimeout } from "node:timers/promises";
 import {
   ChangeMessageVisibilityBatchCommand,
   DeleteMessageBatchCommand,
@@ -6,6 +5,7 @@ import {
   ReceiveMessageCommand,
   type SQSClient,
 } from "@aws-sdk/client-sqs";
+import { pause } from "../pause.js";
 import { sqsEvent } from "./events.js";
 import type { LocalFunction } from "./function.js";
 
@@ -51,7 +51,7 @@ export class QueueMapping {
         }
       } catch (error) {
         this.#report(error);
-        await setTimeout(RETRY_SECONDS * 1000, undefined, { signal }).catch(() => {});
+        await pause(RETRY_SECONDS * 1000, signal);
       }
     }
   }

@@ -20,6 +20,8 @@ export interface SandboxListener {
   readonly onCall?: (call: ObservedCall) => void;
 }
 
+export const STOPPED: ErrorInfo = { name: "Sandbox.Stopped", message: "The function was stopped." };
+
 /** An invocation that threw, timed out, or whose function died. */
 export class InvocationError extends Error {
   override readonly name = "InvocationError";
@@ -74,7 +76,7 @@ export class Sandbox {
 
   /** Ends the thread wherever it is, as Lambda may. */
   kill(): void {
-    this.#die({ name: "Sandbox.Stopped", message: "The function was stopped." });
+    this.#die(STOPPED);
   }
 
   #setTimer(): void {
