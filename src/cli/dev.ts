@@ -1,9 +1,7 @@
 import { once } from "node:events";
-import { resolve } from "node:path";
 import type { Hono } from "hono";
 import { findJobFile } from "../bundle/build.js";
 import { describeError, withUserFrames } from "../bundle/user-stack.js";
-import { toJson } from "../codec/display.js";
 import { JobClient } from "../coordinator/client.js";
 import { withDashboard } from "../dashboard/serve.js";
 import { type ErrorInfo, quote } from "../errors.js";
@@ -19,9 +17,12 @@ import { describeFailure } from "../runtime/failures.js";
 import type { Failure } from "../runtime/progress.js";
 import type { TaskId } from "../runtime/topology.js";
 import type { DevFlags } from "./commands/dev.js";
+import { exitWhenFlushed, interruption } from "./exit.js";
 import { fileError } from "./files.js";
-import { Screen } from "./run/screen.js";
-import { exitWhenFlushed, interruption, printable } from "./terminal.js";
+import { valueLines } from "./format.js";
+import { Screen } from "./screen.js";
+import { existingSnapshot } from "./snapshots.js";
+import { printable } from "./terminal.js";
 
 /** Runs until it is interrupted. */
 export async function dev(jobFile: string, flags: DevFlags): Promise<void> {
@@ -30,6 +31,7 @@ export async function dev(jobFile: string, flags: DevFlags): Promise<void> {
   const stops: (() => Promise<void>)[] = [];
   try {
     await findJobFile(jobFile);
+    const from = flags.from === undefined ? undefined : await existingSnapshot(flags.from);
     screen.showProgress("Starting");
     const folder = await DataFolder.open(flags.dataDir).catch((error: unknown) => {
       throw fileError("use the data folder", flags.dataDir, error);
@@ -53,7 +55,7 @@ export async function dev(jobFile: string, flags: DevFlags): Promise<void> {
     const job = await DevJob.start({
       ...listenerOf(screen, output, flags),
       ...{ jobFile, folder, signal, clients: emulators.config, allowNonRestoredState: flags.allowNonRestoredState },
-      from: flags.from && resolve(flags.from),
+      from,
     });
     stops.push(() => job.stop());
     open!(createGateway(job.host, output));
@@ -91,7 +93,7 @@ function listenerOf(screen: Screen, output: RecentOutput, { quiet }: DevFlags): 
       async delivered(sink, channel, records) {
         const fresh = deliveries.fresh(sink, channel, records);
         output.add(sink, fresh);
-        if (!quiet) await screen.stdout.write(fresh.map(({ value }) => `${printable(toJson(value))}\n`).join(""));
+        if (!quiet) await screen.stdout.write(valueLines(fresh));
       },
       metrics(operator, { deadLetters }) {
         if (deadLetters) screen.warn(`Dead letters in ${quote(operator!)}: ${deadLetters}. See weirflow dead-letters.`);

@@ -32,6 +32,7 @@ export function inputName(path: string): string {
 /** The records of what `openInput` has opened. */
 export async function* readInput(path: string, bytes: Readable, options: ReadOptions): AsyncGenerator<RecordBatch> {
   const name = inputName(path);
+  if (path === "-" && process.stdin.isTTY) options.onNotice?.("Reading records from the terminal. Ctrl-D ends them.");
   let isFirst = true;
   try {
     for await (const batch of readRecords(name, bytes, options)) {

@@ -7,6 +7,11 @@ export function positiveInteger(text: string): number {
   throw new InvalidArgumentError("Use a whole number of at least 1.");
 }
 
+export function wholeNumber(text: string): number {
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Use a whole number.");
+}
+
 /** Flink's, so that its scripts find a local job. */
 export const DEFAULT_PORT = 8081;
 
@@ -24,6 +29,9 @@ export function httpUrl(text: string): string {
 export function repeated(text: string, earlier: readonly string[] = []): string[] {
   return [...earlier, text];
 }
+
+/** For a command that prints only JSON, so that a script can give every command the same flag. */
+export const ALWAYS_JSON = ["--json", "changes nothing: the output is always JSON lines"] as const;
 
 export type FileFlags = Pick<ReadOptions, "format" | "encoding" | "delimiter" | "headerLine">;
 

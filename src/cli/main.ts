@@ -7,7 +7,7 @@ import { initCommand } from "./commands/init.js";
 import { inspectCommand } from "./commands/inspect.js";
 import { runCommand } from "./commands/run.js";
 import { uiCommand } from "./commands/ui.js";
-import { exitOnOutputError, reportFailure } from "./terminal.js";
+import { exitOnOutputError, reportFailure } from "./exit.js";
 
 /** Each declares its flags, and imports its work only when it runs, so that `--help` and the others start quickly. */
 const COMMANDS: readonly ((program: Command) => void)[] = [
@@ -31,7 +31,7 @@ const program = new Command("weirflow")
   .addHelpText("after", "\nExample:\n  weirflow run job.ts --input hits=access.log")
   .configureOutput({ outputError: (message, write) => write(message.replace(/^error:/, "weirflow:")) })
   .exitOverride();
-for (const declare of COMMANDS) declare(program);
+for (const add of COMMANDS) add(program);
 for (const command of [program, ...program.commands]) command.showHelpAfterError(choicesOf(command));
 
 try {

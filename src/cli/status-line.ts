@@ -20,6 +20,10 @@ export class StatusLine {
     this.#isShown = true;
   }
 
+  warn(message: string): void {
+    this.write(`${paint("yellow", "weirflow:")} ${printable(message)}\n`);
+  }
+
   clear(): void {
     if (this.#isShown) this.stream.write(ERASE_LINE);
     this.#isShown = false;

@@ -1,9 +1,6 @@
-import { constants } from "node:os";
-import { exit } from "node:process";
+import { once } from "node:events";
 import { styleText } from "node:util";
-import { errorInfo, WeirflowError } from "../errors.js";
-
-const LINGER_MS = 50;
+import { toJson } from "../codec/display.js";
 
 /** Colours text that goes to this stream, if that is a terminal that wants colour. */
 export function paint(
@@ -19,51 +16,13 @@ export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]/gu, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
-/** Why a command ended early though nothing went wrong. It prints no message. */
-export class Interrupted extends Error {
-  override readonly name = "Interrupted";
-
-  constructor(readonly exitCode: number) {
-    super("The command was interrupted.");
-  }
+/** Writes lines to stdout, and waits while its reader is behind. */
+export async function print(lines: readonly string[]): Promise<void> {
+  if (lines.length === 0) return;
+  if (!process.stdout.write(`${printable(lines.join("\n"))}\n`)) await once(process.stdout, "drain");
 }
 
-/**
- * Aborts with an `Interrupted` on Ctrl-C, on SIGTERM, and when the reader of stdout has gone, so that the command can
- * clean up. The same signal a second time ends the process at once.
- */
-export function interruption(): AbortSignal {
-  const controller = new AbortController();
-  for (const name of ["SIGINT", "SIGTERM"] as const) {
-    process.once(name, () => controller.abort(new Interrupted(128 + constants.signals[name])));
-  }
-  process.stdout.removeListener("error", exitOnOutputError);
-  process.stdout.on("error", (error) => controller.abort(outputFailure(error)));
-  return controller.signal;
-}
-
-/** For commands that have nothing to clean up. */
-export function exitOnOutputError(error: NodeJS.ErrnoException): void {
-  exit(reportFailure(outputFailure(error)));
-}
-
-/** For a command that is done, but may leave a read of stdin or a timer of the job's behind. */
-export function exitWhenFlushed(): void {
-  setTimeout(() => process.stderr.write("", () => exit()), LINGER_MS).unref();
-}
-
-function outputFailure(error: NodeJS.ErrnoException): Error {
-  // A reader such as `head` closes the pipe once it has what it wants.
-  if (error.code === "EPIPE") return new Interrupted(0);
-  return new WeirflowError(`Cannot write to standard output: ${error.message}.`);
-}
-
-/** Prints the one message that a failed command ends with, and gives its exit code. */
-export function reportFailure(error: unknown): number {
-  if (error instanceof Interrupted) return error.exitCode;
-  const { message, stack } = errorInfo(error);
-  // Anything else is a fault of weirflow's own, and its stack trace is what a bug report needs.
-  const text = error instanceof WeirflowError ? message : stack || message;
-  process.stderr.write(`${paint("red", "weirflow:")} ${printable(text)}\n`);
-  return 1;
+/** One line for each value. */
+export function printJson(values: readonly unknown[]): Promise<void> {
+  return print(values.map(toJson));
 }

@@ -34,6 +34,8 @@ export interface LocalHostOptions {
   readonly config?: JobConfig;
   /** An absolute path that takes the place of the bucket. */
   readonly blobFolder?: string;
+  /** Where the caller will ask for a savepoint. If that is in S3, its bucket is made too. */
+  readonly snapshotPlace?: string;
   /** For the functions' bundles, and removed when the host stops. By default a temporary folder. */
   readonly bundleFolder?: string;
   /** No function keeps any memory between two invocations. */
@@ -251,10 +253,10 @@ export class LocalHost {
 }
 
 function provisionFor(job: ResolvedJob, options: LocalHostOptions): Promise<AwsConfig> {
-  const { clients, prefix, blobFolder, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
+  const { clients, prefix, blobFolder, snapshotPlace, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const visibilitySeconds = Math.ceil((timeoutMs * TIMEOUTS_PER_VISIBILITY) / 1000);
   const { checkpoints, savepoints } = job.settings;
-  const buckets = [checkpoints.directory, savepoints.directory].flatMap(
+  const buckets = [checkpoints.directory, savepoints.directory, snapshotPlace].flatMap(
     (location = "") => /^s3:\/\/([^/]+)/.exec(location)?.[1] ?? [],
   );
   return provision(clients, { prefix, uids: [...job.operators.keys()], blobFolder, buckets, visibilitySeconds });

@@ -39,6 +39,17 @@ test("--key finds every key that is spelled so", async () => {
   expect(await linesFor('["eu",42]')).toEqual([{ ...add[5], value: [["since", "1970-01-01T00:00:00.000Z"]] }]);
 });
 
+test("leaves out the keys that a source remembers, unless it is asked for them", async () => {
+  const seen = { operator: "in", state: "seen", key: [0, "request-1"], value: true, expiresAt };
+  const folder = await savepointOf({ ...content, add: [...alice, seen] });
+  const [plain, internal] = await Promise.all([
+    cli.run(["inspect", folder]),
+    cli.run(["inspect", folder, "--internal"]),
+  ]);
+  expect([jsonLines(plain.stdout), plain.stderr]).toEqual([alice, expect.stringMatching(/^3 entries/)]);
+  expect(jsonLines(internal.stdout)).toEqual([seen, ...alice]);
+});
+
 test("fails with one message for a wrong operator or a file that is cut short", async () => {
   const folder = await savepointOf(content);
   expect(await cli.run(["inspect", folder, "--operator", "po"])).toEqual({

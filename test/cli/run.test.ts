@@ -1,7 +1,9 @@
 import { once } from "node:events";
 import { mkdir, readdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { startEmulators } from "../../src/local/emulators.js";
+import { startFlakyProxy } from "../faults/proxy.js";
 import { temporaryFolder } from "../platform/support.js";
 import { jsonLines, ROOT, useCli } from "./support.js";
 
@@ -107,7 +109,38 @@ describe("on the emulators", () => {
   });
 });
 
+test("with --endpoint it saves to S3, never over a savepoint, and goes on from there", {
+  timeout: 600_000,
+}, async () => {
+  const emulators = await startEmulators();
+  onTestFinished(emulators.stop);
+  // One URL for the three services. With this draw it plants no fault.
+  const proxy = await startFlakyProxy(emulators.config.endpoints, () => 1);
+  onTestFinished(proxy.stop);
+  const run = (stdin: string, ...flags: string[]) =>
+    cli.run(["run", WORD_COUNT, "--input", "lines=-", "--endpoint", proxy.url, ...flags], { stdin });
+  const saved = "s3://new-bucket/after monday";
+
+  const first = await run("a b a", "--savepoint", saved);
+  expect(first).toMatchObject({ code: 0, stderr: expect.stringContaining(`The savepoint is in "${saved}"`) });
+  expect(await run("b", "--savepoint", saved)).toMatchObject({ code: 1, stderr: expect.stringContaining("not empty") });
+  expect(await run("b", "--from", `${saved}s`)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("There is no snapshot at"),
+  });
+  const { stdout, stderr } = await run("a", "--from", saved, "--parallelism", "3");
+  expect(jsonLines(stdout), stderr).toEqual([{ word: "a", count: 3 }]);
+});
+
 describe("in memory", () => {
+  test("says so when nothing will give the job a record", async () => {
+    const { code, stderr } = await cli.run(["run", WORD_COUNT, ...IN_MEMORY]);
+    expect([code, stderr]).toEqual([
+      0,
+      expect.stringMatching(/^weirflow: The job has no input.* --input lines=FILE\.\n/),
+    ]);
+  });
+
   test("names the file and line of each dead letter, and keeps the job's prints out of stdout", async () => {
     const { run, read } = await project(
       [
@@ -176,6 +209,8 @@ describe("refuses before it changes anything", () => {
     ["--parallelism 1000", "above the maximum parallelism of 128"],
     ["--backend rocksdb", "dynamodb, heap, memory"],
     ["--from kept", "There is no snapshot at"],
+    ["--from s3://backups/monday", "reaches no account"],
+    ["--input lines=", "names no file"],
     ["--savepoint kept", '"kept" is not empty'],
   ])("%s", async (flags, message) => {
     const cwd = await temporaryFolder();

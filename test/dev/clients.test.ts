@@ -29,6 +29,8 @@ test("the commands operate a local job from start to end", SLOW, async () => {
   const savepoint = await succeed("savepoint", "--to", "data/blobs/savepoints/daily");
   expect(savepoint).toContain(join(cwd, "data/blobs/savepoints/daily"));
   expect(await succeed("rescale", "count=3")).toBe("The job is running at in=1 count=3 out=1.");
+  expect(await run("rescale", "in=3")).toMatchObject({ code: 0, stderr: expect.stringContaining('"in" stays at 1') });
+  expect(await run("rescale", "in=0")).toMatchObject({ code: 1, stderr: expect.stringContaining('"in=0" is no') });
   const stopped = JSON.parse(await succeed("stop", "--json"));
   await succeed("send", "in", "--record", '{"key":"a"}', "--record", "{}");
   expect(await run("savepoint")).toMatchObject({ code: 1, stderr: expect.stringContaining("Resume it first") });
@@ -126,9 +128,3 @@ describe("a deployed job", () => {
     expect(jsonLines(stdout)).toEqual([records[0], records[2]].map((record) => ({ sink: "out", ...record })));
   });
 });
-
-test("each command has help with an example", async () => {
-  const names = ["dev", "status", "send", "tail", "state", "dead-letters"];
-  names.push("savepoint", "stop", "resume", "restore", "rescale", "cancel");
-  for (const name of names) expect((await cli.run([name, "--help"])).stdout).toMatch(`Examples:\n  weirflow ${name}`);
-}, 600_000);

@@ -139,3 +139,13 @@ test("a new job that does not load is named by its own file", async () => {
   const { code, stderr } = await spawnDev(cli, await project("export const x = 1;")).ended;
   expect([code, stderr]).toEqual([1, expect.stringContaining('"job.ts" has no default export')]);
 });
+
+test.each([
+  ["s3://backups/monday", "reaches no account"],
+  ["monday", "There is no snapshot at"],
+])("--from %s is refused before a data folder is made", async (place, message) => {
+  const folder = await project(counterSource());
+  const ended = await spawnDev(cli, folder, "data", "--from", place).ended;
+  expect(ended).toMatchObject({ code: 1, stderr: expect.stringContaining(message) });
+  expect(await readdir(folder)).toEqual(["job.ts"]);
+});

@@ -1,7 +1,6 @@
 import { WeirflowError } from "../../errors.js";
 import { DEFAULT_PORT, type TargetFlags } from "../flags.js";
 import { StatusLine } from "../status-line.js";
-import { paint, printable } from "../terminal.js";
 import { ApiClient, type Endpoint } from "./api-client.js";
 import type { Stage } from "./stage.js";
 
@@ -27,14 +26,10 @@ export async function connect(flags: TargetFlags): Promise<Connection> {
   const status = new StatusLine();
   let told: string | undefined;
   const onRetry = (reason: string): void => {
-    if (reason !== told) warn(status, `${reason} Trying again.`);
+    if (reason !== told) status.warn(`${reason} Trying again.`);
     told = reason;
   };
   return { api: new ApiClient(withToken(endpoint), onRetry), stage, status };
-}
-
-export function warn(status: StatusLine, message: string): void {
-  status.write(`${paint("yellow", "weirflow:")} ${printable(message)}\n`);
 }
 
 function plainEndpoint(url: string): Endpoint {

@@ -1,12 +1,13 @@
 // The commands that ask something of a job's coordinator, and wait for it.
 import { resolve } from "node:path";
-import { WeirflowError } from "../../errors.js";
+import { quote, WeirflowError } from "../../errors.js";
 import type { JobDetails, OperationResult } from "../../http/types.js";
 import { randomId } from "../../platform/system.js";
 import type { DataFlags } from "../flags.js";
+import { showDuration, showNumber } from "../format.js";
+import { print, printJson } from "../terminal.js";
 import type { ApiClient, ApiRequest } from "./api-client.js";
-import { connect, warn } from "./connect.js";
-import { print, printJson, showDuration, showNumber } from "./print.js";
+import { type Connection, connect } from "./connect.js";
 
 export interface ResumeFlags extends DataFlags {
   readonly parallelism?: number;
@@ -38,9 +39,19 @@ export async function restore(snapshot: string, flags: ResumeFlags): Promise<voi
 
 /** Each spec is `N`, for every operator that sets none of its own, or `UID=N`. */
 export async function rescale(specs: readonly string[], flags: DataFlags): Promise<void> {
-  const ask = rescaling(specs);
-  await operate(flags, "Rescaling the job", ask, async (_, api) => {
+  const forAll = specs.length === 1 && /^\d+$/.test(specs[0]!) ? specs[0] : undefined;
+  const wanted = new Map(forAll === undefined ? specs.map(parsePair) : []);
+  const bounds = Object.fromEntries([...wanted].map(([uid, upperBound]) => [uid, { parallelism: { upperBound } }]));
+  const ask: Ask = (api, triggerId) =>
+    forAll === undefined
+      ? api.callJob(`/resource-requirements?triggerId=${triggerId}`, withBody("PUT", bounds))
+      : api.callJob(`/rescaling?parallelism=${forAll}&triggerId=${triggerId}`, { method: "PATCH" });
+  await operate(flags, "Rescaling the job", ask, async (_, { api, status }) => {
     const { vertices } = await api.callJob<JobDetails>("");
+    for (const { name, parallelism } of vertices) {
+      if (parallelism >= (wanted.get(name) ?? 0)) continue;
+      status.warn(`${quote(name)} stays at ${parallelism}: a source cannot have more subtasks than partitions.`);
+    }
     return `The job is running at ${vertices.map(({ name, parallelism }) => `${name}=${parallelism}`).join(" ")}.`;
   });
 }
@@ -54,16 +65,19 @@ async function operate(
   flags: DataFlags,
   doing: string,
   ask: Ask,
-  describe: (result: OperationResult, api: ApiClient) => string | Promise<string>,
+  describe: (result: OperationResult, connection: Connection) => string | Promise<string>,
 ): Promise<void> {
-  const { api, status } = await connect(flags);
+  const connection = await connect(flags);
+  const { api, status } = connection;
   const triggerId = randomId();
   const startedAt = Date.now();
   await ask(api, triggerId);
   const onWait = (): void => status.show(`${doing}, ${showDuration(Date.now() - startedAt)}. It goes on after Ctrl-C.`);
   const result = await api.result(triggerId, onWait).finally(() => status.clear());
-  if (result.expired) warn(status, `${showNumber(result.expired)} values had outlived their TTL, and were left out.`);
-  await (flags.json ? printJson({ "request-id": triggerId, ...result }) : print([await describe(result, api)]));
+  if (result.expired) status.warn(`${showNumber(result.expired)} values had outlived their TTL, and were left out.`);
+  await (flags.json
+    ? printJson([{ "request-id": triggerId, ...result }])
+    : print([await describe(result, connection)]));
 }
 
 function post(path: string, fields: object): Ask {
@@ -83,17 +97,10 @@ function locate(place: string): string {
   return /^[a-z][a-z0-9]+:\//i.test(place) ? place : resolve(place);
 }
 
-function rescaling(specs: readonly string[]): Ask {
-  if (specs.length === 1 && /^\d+$/.test(specs[0]!)) {
-    return (api, id) => api.callJob(`/rescaling?parallelism=${specs[0]}&triggerId=${id}`, { method: "PATCH" });
-  }
-  const requirements = specs.map((spec) => {
-    const [, uid, digits] = /^(.+)=(\d+)$/s.exec(spec) ?? [];
-    if (uid !== undefined) return [uid, { parallelism: { upperBound: Number(digits) } }];
-    throw new WeirflowError(
-      "Give one number for the whole job, as in rescale 8, or pairs, as in rescale count=8 out=2.",
-    );
-  });
-  return (api, id) =>
-    api.callJob(`/resource-requirements?triggerId=${id}`, withBody("PUT", Object.fromEntries(requirements)));
+function parsePair(spec: string): [uid: string, parallelism: number] {
+  const [, uid, digits] = /^(.+)=([1-9]\d*)$/s.exec(spec) ?? [];
+  if (uid !== undefined) return [uid, Number(digits)];
+  throw new WeirflowError(
+    `${quote(spec)} is no parallelism. Give one number for the whole job, as in rescale 8, or pairs with numbers from 1 up, as in rescale count=8 out=2.`,
+  );
 }

@@ -5,9 +5,10 @@ import { clip } from "../../errors.js";
 import type { Cost, DeadLetterPage, JobDetails, KeyState, SnapshotList, Vertex } from "../../http/types.js";
 import { describeFailure } from "../../runtime/failures.js";
 import type { DataFlags } from "../flags.js";
+import { showDuration, showNumber, showTime, showUsd, table } from "../format.js";
+import { print, printJson } from "../terminal.js";
 import { ApiError } from "./api-client.js";
-import { connect, warn } from "./connect.js";
-import { print, printJson, showDuration, showNumber, showTime, table } from "./print.js";
+import { connect } from "./connect.js";
 
 const PAGE_LETTERS = 5000;
 const SHOWN_CHARS = 200;
@@ -23,19 +24,18 @@ export async function status(flags: DataFlags): Promise<void> {
       throw error;
     }),
   ]);
-  if (flags.json)
-    return printJson({ ...job, savepoints: snapshots.savepoints, checkpoints: snapshots.checkpoints, cost });
+  const { savepoints, checkpoints } = snapshots;
+  if (flags.json) return printJson([{ ...job, savepoints, checkpoints, cost }]);
 
   const header = ["operator", "parallelism", "in", "out", "backlog", "lag", "watermark", "late", "dead letters"];
   const { state, name, jid, now, operation, error, vertices } = job;
-  const usd = cost?.usd.total.toLocaleString("en-US", { maximumSignificantDigits: 2 });
   const notes = [
     operation && `Under way: ${operation.kind}, for ${showDuration(now - operation.since)}.`,
     error,
     ...vertices.map(({ failure }) => failure && withUserFrames(describeFailure(failure, failure), failure.error.stack)),
-    ...listOf("Checkpoints", snapshots.checkpoints),
-    ...listOf("Savepoints", snapshots.savepoints),
-    cost && `On AWS the last ${showDuration(now - cost.since)} would have cost about $${usd}.`,
+    ...listOf("Checkpoints", checkpoints),
+    ...listOf("Savepoints", savepoints),
+    cost && `On AWS the last ${showDuration(now - cost.since)} would have cost about ${showUsd(cost.usd.total)}.`,
   ];
   const title = `${name} (${jid}) has been ${state} for ${showDuration(now - job.timestamps[state]!)}.`;
   await print([
@@ -71,7 +71,7 @@ export async function state(
   const { api, status } = await connect(flags);
   const query = new URLSearchParams({ key, ...(flags.keyType && { keyType: flags.keyType }) });
   const answer = await api.callJob<KeyState>(`/state/${[operator, name].map(encodeURIComponent).join("/")}?${query}`);
-  if (flags.json) return printJson(answer);
+  if (flags.json) return printJson([answer]);
   const { value, expiresAt, namespaces, timers, truncated } = answer;
   await print([
     ...(value === null && namespaces.length > 0 ? [] : [toJson(value)]),
@@ -80,7 +80,7 @@ export async function state(
   // On stderr, so that stdout is the value alone.
   if (expiresAt !== null) status.write(`It expires at ${showTime(expiresAt)}.\n`);
   for (const { domain, time } of timers) status.write(`The key has a timer at ${showTime(time)}, in ${domain} time.\n`);
-  if (truncated) warn(status, "There is more than an answer holds. Take a savepoint, and use weirflow inspect.");
+  if (truncated) status.warn("There is more than an answer holds. Take a savepoint, and use weirflow inspect.");
 }
 
 /** Oldest first, so that letters that arrive meanwhile do not shift the pages. */

@@ -6,11 +6,12 @@ import { parseJsonRecord } from "../../connectors/files/json-value.js";
 import { WeirflowError } from "../../errors.js";
 import type { Receipt } from "../../http/types.js";
 import { randomId } from "../../platform/system.js";
+import { exitWhenFlushed } from "../exit.js";
 import { openInput, readInput } from "../files.js";
 import type { DataFlags, FileFlags } from "../flags.js";
-import { exitWhenFlushed } from "../terminal.js";
-import { type Connection, connect, warn } from "./connect.js";
-import { print, printJson, showNumber } from "./print.js";
+import { plural, showNumber } from "../format.js";
+import { print, printJson } from "../terminal.js";
+import { type Connection, connect } from "./connect.js";
 
 export interface SendFlags extends DataFlags, FileFlags {
   readonly record?: readonly string[];
@@ -43,10 +44,8 @@ export async function send(source: string, paths: readonly string[], flags: Send
     exitWhenFlushed();
   }
   const { sent, skipped } = sender;
-  await (flags.json
-    ? printJson({ sent, skipped })
-    : print([`Sent ${showNumber(sent)} record${sent === 1 ? "" : "s"}.`]));
-  if (skipped > 0) throw new WeirflowError(`${showNumber(skipped)} could not be read, and were not sent.`);
+  await (flags.json ? printJson([{ sent, skipped }]) : print([`Sent ${plural(sent, "record")}.`]));
+  if (skipped > 0) throw new WeirflowError(`Left out ${plural(skipped, "record")} that could not be read.`);
 }
 
 function literalRecord(text: string): unknown {
@@ -73,7 +72,7 @@ class Sender {
   }
 
   async addFile(path: string, bytes: Readable, options: ReadOptions): Promise<void> {
-    const onNotice = (message: string): void => warn(this.connection.status, message);
+    const onNotice = (message: string): void => this.connection.status.warn(message);
     // A pipe may go quiet, but how much of it has arrived differs from one run to the next.
     const isLive = path === "-" && this.flags.idempotencyKey === undefined;
     for await (const batch of readInput(path, bytes, { ...options, onNotice })) {
@@ -104,7 +103,7 @@ class Sender {
     this.sent += (await api.call<Receipt>(path, { method: "POST", headers, body })).accepted;
     this.#pending = [];
     this.#chars = 0;
-    status.show(`${showNumber(this.sent)} records sent`);
+    status.show(`${plural(this.sent, "record")} sent`);
   }
 
   async #addBatch({ records }: RecordBatch, onFault: (message: string) => void): Promise<void> {

@@ -1,10 +1,10 @@
 import { setTimeout } from "node:timers/promises";
-import { toJson } from "../../codec/display.js";
 import { quote, quoteAll, WeirflowError } from "../../errors.js";
 import type { JobDetails, OutputPage, OutputRecord } from "../../http/types.js";
 import type { DataFlags } from "../flags.js";
-import { type Connection, connect, warn } from "./connect.js";
-import { print, showNumber } from "./print.js";
+import { showNumber } from "../format.js";
+import { printJson } from "../terminal.js";
+import { type Connection, connect } from "./connect.js";
 
 export interface TailFlags extends DataFlags {
   readonly last: number;
@@ -35,8 +35,7 @@ export async function tail(sink: string | undefined, flags: TailFlags): Promise<
     ? (await import("./sink-logs.js")).sinkLogReader(stage, sink === undefined ? uids : [sink], flags.since)
     : outputReader(connection, sink, flags.last);
   for (;;) {
-    for await (const records of read())
-      await print(records.map((record) => toJson(flags.json ? record : record.value)));
+    for await (const records of read()) await printJson(flags.json ? records : records.map(({ value }) => value));
     if (!flags.follow) return;
     await setTimeout(stage ? DEPLOYED_POLL_MS : LOCAL_POLL_MS);
   }
@@ -48,7 +47,7 @@ function outputReader({ api, status }: Connection, sink: string | undefined, las
     const limit = String(after === undefined ? Math.min(last, PAGE_RECORDS) : PAGE_RECORDS);
     const query = new URLSearchParams({ limit, ...(sink && { sink }), ...(after && { after }) });
     const { records, cursor, missed } = await api.callJob<OutputPage>(`/output?${query}`);
-    if (missed > 0) warn(status, `${showNumber(missed)} records came too fast to be shown. weirflow dev prints all.`);
+    if (missed > 0) status.warn(`${showNumber(missed)} records came too fast to be shown. weirflow dev prints all.`);
     after = cursor;
     yield records;
   };

@@ -7,10 +7,10 @@ import { HttpError, refusal, reply } from "../../http/app.js";
 import { MAX_REQUEST_BYTES, readBytes } from "../../http/input.js";
 import { serveOnLoopback } from "../../local/loopback-server.js";
 import type { UiFlags } from "../commands/ui.js";
-import { interruption } from "../terminal.js";
+import { interruption } from "../exit.js";
+import { print } from "../terminal.js";
 import { type ApiClient, ApiError } from "./api-client.js";
 import { connect } from "./connect.js";
-import { print } from "./print.js";
 
 /** Runs until it is interrupted. */
 export async function ui(flags: UiFlags): Promise<void> {

@@ -1,6 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { MINUTE_MS, toMs } from "../../duration.js";
-import { positiveInteger, repeated, withFileFlags, withTargetFlags } from "../flags.js";
+import { KEY_TYPES } from "../../http/types.js";
+import { positiveInteger, repeated, wholeNumber, withFileFlags, withTargetFlags } from "../flags.js";
+import { declare, type Help } from "./declare.js";
 
 const read = (): Promise<typeof import("../client/read.js")> => import("../client/read.js");
 const operate = (): Promise<typeof import("../client/operate.js")> => import("../client/operate.js");
@@ -9,40 +11,32 @@ const TO = ["--to <dir>", "where its folder goes; the job must allow the place"]
 
 /** The clients of a running job's HTTP API. */
 export function clientCommands(program: Command): void {
-  for (const declare of [watchingCommands, sendCommand, snapshotCommands, lifecycleCommands]) declare(program);
-}
-
-interface Help {
-  readonly summary: string;
-  readonly details: string;
-  readonly examples: readonly string[];
+  for (const add of [watchingCommands, sendCommand, snapshotCommands, lifecycleCommands]) add(program);
 }
 
 /** `withOwnFlags` comes first, so that the command's own flags lead its help. */
-function declare(program: Command, name: string, help: Help, withOwnFlags?: (command: Command) => unknown): Command {
-  const command = program.command(name).summary(help.summary).description(help.details);
-  command.option("--json", "print JSON");
+function client(program: Command, name: string, help: Help, withOwnFlags?: (command: Command) => unknown): Command {
+  const command = declare(program, name, help).option("--json", "print JSON");
   withOwnFlags?.(command);
-  const examples = help.examples.map((example) => `\n  ${example}`).join("");
-  return withTargetFlags(command).addHelpText("after", `\nExamples:${examples}`);
+  return withTargetFlags(command);
 }
 
 function watchingCommands(program: Command): void {
-  declare(program, "status", {
+  client(program, "status", {
     summary: "show a running job's operators, failures and snapshots",
     details: "Shows a job's status, each operator's counts, backlog and failure, and its last snapshots.",
     examples: ["weirflow status", "weirflow status --stage prod --json"],
   }).action(async (flags) => (await read()).status(flags));
 
-  const tail = {
+  const tail: Help = {
     summary: "follow what a job's sinks receive",
     details: "Prints sink records as JSON lines. With --json, each comes with its sink, id and version.",
     examples: ["weirflow tail", "weirflow tail out --stage prod --since 10m"],
   };
-  declare(program, "tail", tail, (command) =>
+  client(program, "tail", tail, (command) =>
     command
       .argument("[sink]", "only this sink")
-      .option("--last <n>", "of a local job, begin with this many earlier records", count, 10)
+      .option("--last <n>", "of a local job, begin with this many earlier records", wholeNumber, 10)
       .addOption(
         new Option("--since <duration>", "of a deployed job, begin this long ago")
           .argParser(duration)
@@ -51,31 +45,31 @@ function watchingCommands(program: Command): void {
       .option("--no-follow", "end after the earlier records"),
   ).action(async (sink, flags) => (await import("../client/tail.js")).tail(sink, flags));
 
-  const state = {
+  const state: Help = {
     summary: "print one key's state",
     details: "Prints one key's state as of its last commit. Its expiry and timers go to stderr.",
     examples: ["weirflow state count views /index.html", `weirflow state totals sum '["eu",42]' --stage prod --json`],
   };
-  declare(program, "state", state, (command) =>
+  client(program, "state", state, (command) =>
     command
       .argument("<operator>", "its uid")
       .argument("<state>", "its name")
       .argument("<key>", 'such as alice, 42 or ["eu",42]')
-      .option("--key-type <type>", 'string, number, bigint, boolean or array, if the job has both 42 and "42"'),
+      .addOption(new Option("--key-type <type>", 'if the job has both 42 and "42"').choices(KEY_TYPES)),
   ).action(async (operator, name, key, flags) => (await read()).state(operator, name, key, flags));
 
-  const deadLetters = {
+  const deadLetters: Help = {
     summary: "print the records that a job has set aside",
     details: "Prints the dead letters that no operator reads, oldest first, each with its cause.",
     examples: ["weirflow dead-letters --last 5", "weirflow dead-letters --stage prod --json > letters.jsonl"],
   };
-  declare(program, "dead-letters", deadLetters, (command) =>
+  client(program, "dead-letters", deadLetters, (command) =>
     command.option("--last <n>", "only this many, newest first", positiveInteger),
   ).action(async (flags) => (await read()).deadLetters(flags));
 }
 
 function sendCommand(program: Command): void {
-  const send = {
+  const send: Help = {
     summary: "send records to a running job",
     details:
       "Sends the records of files, or of stdin, to an HTTP source, in their order. It ends once all are durable.",
@@ -85,7 +79,7 @@ function sendCommand(program: Command): void {
       "tail -f events.jsonl | weirflow send hits --format jsonl",
     ],
   };
-  declare(program, "send", send, (command) =>
+  client(program, "send", send, (command) =>
     withFileFlags(
       command
         .argument("<source>", "its uid")
@@ -98,52 +92,52 @@ function sendCommand(program: Command): void {
 }
 
 function snapshotCommands(program: Command): void {
-  const savepoint = {
+  const savepoint: Help = {
     summary: "take a savepoint of a running job",
     details: "Takes a savepoint while the job goes on, and prints its location.",
     examples: ["weirflow savepoint", "weirflow savepoint --stage prod --to s3://backups/page-views"],
   };
-  declare(program, "savepoint", savepoint, (command) => command.option(...TO)).action(async (flags) =>
+  client(program, "savepoint", savepoint, (command) => command.option(...TO)).action(async (flags) =>
     (await operate()).savepoint(flags),
   );
 
-  const stop = {
+  const stop: Help = {
     summary: "stop a job at a savepoint",
     details: "Stops the job at a savepoint, and prints its location. Input waits in the inbox until the job resumes.",
     examples: ["weirflow stop", "weirflow stop --stage prod --drain"],
   };
-  declare(program, "stop", stop, (command) =>
+  client(program, "stop", stop, (command) =>
     command.option(...TO).option("--drain", "end the input first, so that every window and event timer fires"),
   ).action(async (flags) => (await operate()).stop(flags));
 
-  const restore = {
+  const restore: Help = {
     summary: "take a job back to a savepoint or checkpoint",
     details: "Replaces the job's state by a snapshot's, and replays the input after it. If it fails, nothing changes.",
     examples: ["weirflow restore s3://backups/page-views/savepoint-4f1c2a-9be07d3315aa --stage prod --parallelism 8"],
   };
-  declare(program, "restore", restore, (command) =>
+  client(program, "restore", restore, (command) =>
     withResumeFlags(command.argument("<snapshot>", "a folder, or s3://bucket/prefix")),
   ).action(async (snapshot, flags) => (await operate()).restore(snapshot, flags));
 }
 
 function lifecycleCommands(program: Command): void {
-  const resume = {
+  const resume: Help = {
     summary: "let a stopped, cancelled or failed job go on",
     details: "Lets the job go on from where it stopped, was cancelled or failed.",
     examples: ["weirflow resume", "weirflow resume --stage prod --parallelism 8"],
   };
-  declare(program, "resume", resume, withResumeFlags).action(async (flags) => (await operate()).resume(flags));
+  client(program, "resume", resume, withResumeFlags).action(async (flags) => (await operate()).resume(flags));
 
-  const rescale = {
+  const rescale: Help = {
     summary: "change a running job's parallelism",
     details: "Changes the parallelism while input keeps arriving. No keyed state is copied.",
     examples: ["weirflow rescale 8", "weirflow rescale count=16 out=2 --stage prod"],
   };
-  declare(program, "rescale", rescale, (command) =>
+  client(program, "rescale", rescale, (command) =>
     command.argument("<parallelism...>", "N for every operator that sets none of its own, or UID=N"),
   ).action(async (specs, flags) => (await operate()).rescale(specs, flags));
 
-  declare(program, "cancel", {
+  client(program, "cancel", {
     summary: "halt a job at once, with no savepoint",
     details: "Halts the job at once, with no savepoint. It can be resumed.",
     examples: ["weirflow cancel --stage prod"],
@@ -155,10 +149,6 @@ function withResumeFlags(command: Command): Command {
     .option("--parallelism <n>", "of every operator that sets none of its own", positiveInteger)
     .option("--allow-non-restored-state", "drop state that the job has no place for")
     .option("--allow-missing-records", "go on though input that it would replay is no longer kept");
-}
-
-function count(text: string): number {
-  return text === "0" ? 0 : positiveInteger(text);
 }
 
 function duration(text: string): number {

@@ -1,21 +1,19 @@
 import type { Command } from "commander";
+import { declare, type Help } from "./declare.js";
 
 export interface InitFlags {
   readonly package?: string;
 }
 
-const EXAMPLES = `
-Examples:
-  weirflow init page-views
-  weirflow init --package ~/Downloads/weirflow-0.1.0.tgz`;
+const HELP: Help = {
+  summary: "start a project with a job, its test and serverless.yml",
+  details: "Writes a job, its test, serverless.yml and what they need. It never overwrites a file.",
+  examples: ["weirflow init page-views", "weirflow init --package ~/Downloads/weirflow-0.1.0.tgz"],
+};
 
 export function initCommand(program: Command): void {
-  program
-    .command("init")
-    .summary("start a project with a job, its test and serverless.yml")
-    .description("Writes a job, its test, serverless.yml and what they need. It never overwrites a file.")
+  declare(program, "init", HELP)
     .argument("[dir]", "made if it does not exist", ".")
     .option("--package <spec>", "weirflow's tarball, folder or git URL (default: the one it was installed from)")
-    .addHelpText("after", EXAMPLES)
     .action(async (dir: string, flags: InitFlags) => (await import("../init/init.js")).init(dir, flags));
 }

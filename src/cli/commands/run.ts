@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { type FileFlags, httpUrl, positiveInteger, repeated, withFileFlags } from "../flags.js";
+import { ALWAYS_JSON, type FileFlags, httpUrl, positiveInteger, repeated, withFileFlags } from "../flags.js";
+import { declare, type Help } from "./declare.js";
 
 export interface RunFlags extends FileFlags {
   readonly input?: readonly string[];
@@ -19,22 +20,23 @@ export interface RunFlags extends FileFlags {
 const BACKENDS = ["dynamodb", "heap", "memory"] as const;
 const MAX_TIMEOUT_SECONDS = 900;
 
-const EXAMPLES = `
-Examples:
-  weirflow run job.ts --input hits=access.log
-  weirflow run job.ts --input hits=monday.log --output out --savepoint after-monday
-  zcat tuesday.log.gz | weirflow run job.ts --input hits=- --from after-monday --parallelism 8`;
+const HELP: Help = {
+  summary: "run a job on this machine, to the end of its input",
+  details:
+    "Runs a job to the end of its input, on embedded emulators of DynamoDB, S3 and SQS. Sink records go to stdout as JSON lines, and all else to stderr.",
+  examples: [
+    "weirflow run job.ts --input hits=access.log",
+    "weirflow run job.ts --input hits=monday.log --output out --savepoint after-monday",
+    "zcat tuesday.log.gz | weirflow run job.ts --input hits=- --from after-monday --parallelism 8",
+  ],
+};
 
 export function runCommand(program: Command): void {
-  const command = program
-    .command("run")
-    .summary("run a job on this machine, to the end of its input")
-    .description(
-      "Runs a job to the end of its input, on embedded emulators of DynamoDB, S3 and SQS. Sink records go to stdout as JSON lines, and all else to stderr.",
-    )
+  const command = declare(program, "run", HELP)
     .argument("<job>", "the file whose default export is the job")
     .option("--input <source=file>", "feed a file to a source; - is stdin; may repeat", repeated)
     .option("--output <dir>", "write each sink's records to <dir>/<sink>.jsonl instead")
+    .option(...ALWAYS_JSON)
     .option("--dead-letters <file>", "write every dead letter there, as JSON lines")
     .option("--report <file>", "write records, seconds, requests and their price there, as JSON")
     .option("--parallelism <n>", "instead of the job's own", positiveInteger)
@@ -45,9 +47,9 @@ export function runCommand(program: Command): void {
     .option("--savepoint <dir>", "at the end of input, stop without draining and save there")
     .option("--from <dir>", "start from this savepoint")
     .option("--allow-non-restored-state", "with --from, drop state that the job has no place for");
-  withFileFlags(command)
-    .addHelpText("after", EXAMPLES)
-    .action(async (jobFile: string, flags: RunFlags) => (await import("../run/run.js")).run(jobFile, flags));
+  withFileFlags(command).action(async (jobFile: string, flags: RunFlags) =>
+    (await import("../run/run.js")).run(jobFile, flags),
+  );
 }
 
 function timeoutSeconds(text: string): number {

@@ -2,9 +2,9 @@ import { mkdir, realpath, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { quote } from "../../errors.js";
 import { hasCode } from "../../platform/folder/files.js";
-import { print } from "../client/print.js";
 import type { InitFlags } from "../commands/init.js";
 import { fileError } from "../files.js";
+import { print } from "../terminal.js";
 import { dependenciesIn, weirflowSpec } from "./dependency.js";
 import { projectFiles, projectName, TOOLS } from "./project.js";
 

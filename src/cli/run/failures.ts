@@ -2,6 +2,7 @@ import { describeError, withUserFrames } from "../../bundle/user-stack.js";
 import { type ErrorInfo, quote, WeirflowError } from "../../errors.js";
 import type { RestartOptions } from "../../job/restart.js";
 import { describeFailure } from "../../runtime/failures.js";
+import { sum } from "../../sum.js";
 import { type Feeder, placeOf } from "./feeder.js";
 import type { JobWatch } from "./watch.js";
 
@@ -50,7 +51,7 @@ export class Failures {
 
     for (const [operator, deaths] of this.#deaths) {
       const own = tasks.filter((task) => task.operator === operator);
-      const records = (operator === undefined ? tasks : own).reduce((sum, task) => sum + task.progress.counts[0], 0);
+      const records = sum(operator === undefined ? tasks : own, ({ progress }) => progress.counts[0]);
       if (records > deaths.records) Object.assign(deaths, { count: 0, records });
       if (deaths.count < MAX_DEATHS_PER_SUBTASK * Math.max(1, own.length)) continue;
       throw new WeirflowError(

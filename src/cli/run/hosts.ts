@@ -51,6 +51,7 @@ export async function startHost(
     clients: services.config,
     prefix,
     config,
+    snapshotPlace: flags.savepoint,
     cold: flags.cold,
     timeoutMs: flags.timeout * 1000,
     onFailure: ({ operator }, { info }) => listener.onFailure(operator, info),

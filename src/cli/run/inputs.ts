@@ -36,6 +36,7 @@ function parseSpec(job: Job, spec: string): Pick<Input, "source" | "path"> {
   }
   const longest = sources.filter((uid) => spec.startsWith(`${uid}=`)).sort((a, b) => b.length - a.length)[0];
   const { uid } = operatorNamed(job.nodes, longest ?? spec.slice(0, spec.indexOf("=")), "source");
+  if (spec === `${uid}=`) throw new WeirflowError(`--input ${quote(spec)} names no file. Add one, or - for stdin.`);
   return { source: uid, path: spec.slice(uid.length + 1) };
 }
 

@@ -1,8 +1,8 @@
 import { join } from "node:path";
-import { toJson } from "../../codec/display.js";
 import { Deliveries } from "../../local/deliveries.js";
 import type { SinkRecord } from "../../platform/ports.js";
 import { createOutput, type OutputFile } from "../files.js";
+import { valueLines } from "../format.js";
 
 /** A uid may hold anything, so what a file name cannot is written as in a URL. */
 export function sinkPath(folder: string, uid: string): string {
@@ -30,7 +30,7 @@ export class SinkOutput {
     const fresh = this.#deliveries.fresh(sink, channel, records);
     if (fresh.length === 0) return;
     this.counts.set(sink, this.counts.get(sink)! + fresh.length);
-    await this.files.get(sink)!.write(fresh.map(({ value }) => `${toJson(value)}\n`).join(""));
+    await this.files.get(sink)!.write(valueLines(fresh));
   }
 
   async close(): Promise<void> {

@@ -1,12 +1,8 @@
-import { mkdir, readdir } from "node:fs/promises";
-import { resolve } from "node:path";
 import type { LoadedJob } from "../../bundle/load-job.js";
-import { quote, WeirflowError } from "../../errors.js";
 import { type JobConfig, resolveJob } from "../../job/resolve.js";
-import { FolderBlobs } from "../../platform/folder/blobs.js";
-import { openSnapshot } from "../../snapshots/metadata.js";
 import type { RunFlags } from "../commands/run.js";
-import { createOutput, fileError, type OutputFile } from "../files.js";
+import { createOutput, type OutputFile } from "../files.js";
+import { emptyPlace, existingSnapshot } from "../snapshots.js";
 import { checkNotOverwritten, type Input, openInputs } from "./inputs.js";
 import { SinkOutput, sinkPath } from "./output.js";
 
@@ -37,7 +33,7 @@ export async function planRun({ job, file }: LoadedJob, flags: RunFlags, stdout:
     keepOpen: flags.savepoint !== undefined,
   };
   resolveJob(job, config);
-  const from = await optional(flags.from, (place) => locate(place, flags, checkSnapshot));
+  const from = await optional(flags.from, (place) => existingSnapshot(place, flags.endpoint));
 
   const { output: folder, deadLetters, report } = flags;
   const sinks = job.nodes.filter(({ sink }) => sink).map(({ uid }) => uid);
@@ -50,7 +46,7 @@ export async function planRun({ job, file }: LoadedJob, flags: RunFlags, stdout:
     config,
     inputs,
     from,
-    savepoint: await optional(flags.savepoint, (place) => locate(place, flags, makeEmptyFolder)),
+    savepoint: await optional(flags.savepoint, (place) => emptyPlace(place, flags.endpoint)),
     deadLetterFile: await optional(deadLetters, createOutput),
     reportFile: await optional(report, createOutput),
     output:
@@ -62,28 +58,4 @@ export async function planRun({ job, file }: LoadedJob, flags: RunFlags, stdout:
 
 async function optional<T>(flag: string | undefined, use: (value: string) => Promise<T>): Promise<T | undefined> {
   return flag === undefined ? undefined : use(flag);
-}
-
-async function locate(place: string, flags: RunFlags, checkFolder: (path: string) => Promise<void>): Promise<string> {
-  if (!place.startsWith("s3://")) return checkFolder(place).then(() => resolve(place));
-  if (flags.endpoint !== undefined) return place;
-  throw new WeirflowError(
-    `A run reaches no account, so it cannot use ${quote(place)}. Use a folder: a savepoint can be copied between the two.`,
-  );
-}
-
-async function checkSnapshot(path: string): Promise<void> {
-  await openSnapshot((location) => new FolderBlobs(location), resolve(path)).catch((error: unknown) => {
-    throw fileError("read", path, error);
-  });
-}
-
-async function makeEmptyFolder(path: string): Promise<void> {
-  const names = await mkdir(path, { recursive: true })
-    .then(() => readdir(path))
-    .catch((error: unknown) => {
-      throw fileError("make the folder", path, error);
-    });
-  if (names.length === 0) return;
-  throw new WeirflowError(`${quote(path)} is not empty, and a savepoint never replaces anything. Name a new folder.`);
 }

@@ -1,6 +1,8 @@
 import { quote } from "../../errors.js";
 import type { Usage } from "../../local/meter.js";
 import { priceOf } from "../../local/prices.js";
+import { sum } from "../../sum.js";
+import { plural, showNumber, showUsd } from "../format.js";
 import type { Totals } from "./watch.js";
 
 /** What `--report` writes. */
@@ -42,14 +44,10 @@ export function costOf(usage: Usage): Pick<Report, "services" | "usd"> {
   };
 }
 
-function count(amount: number, noun: string): string {
-  return `${amount.toLocaleString("en-US")} ${noun}${amount === 1 ? "" : "s"}`;
-}
-
 export function describeProgress(totals: Totals, output: Iterable<number>, seconds: number): string {
-  const out = [...output].reduce((sum, records) => sum + records, 0).toLocaleString("en-US");
-  const rest = `${count(totals.deadLetters, "dead letter")}, ${count(totals.lateRecords, "late record")}`;
-  return `${count(totals.records, "record")} in, ${out} out, ${rest}, ${seconds.toFixed(1)} s`;
+  const out = showNumber(sum([...output], (records) => records));
+  const rest = `${plural(totals.deadLetters, "dead letter")}, ${plural(totals.lateRecords, "late record")}`;
+  return `${plural(totals.records, "record")} in, ${out} out, ${rest}, ${seconds.toFixed(1)} s`;
 }
 
 /** The lines that a run ends with. */
@@ -60,14 +58,13 @@ export function summarise(report: Report, deadLetters: readonly string[], endpoi
   if (prefix !== undefined) {
     const { dynamodb, s3, sqs, lambda } = services;
     const units = [
-      count(dynamodb.writeUnits, "write unit"),
-      count(Math.ceil(dynamodb.readUnits), "read unit"),
-      count(s3.requests, "S3 request"),
-      count(sqs.requests, "SQS request"),
-      count(lambda.requests, "invocation"),
+      plural(dynamodb.writeUnits, "write unit"),
+      plural(Math.ceil(dynamodb.readUnits), "read unit"),
+      plural(s3.requests, "S3 request"),
+      plural(sqs.requests, "SQS request"),
+      plural(lambda.requests, "invocation"),
     ];
-    const price = usd.toLocaleString("en-US", { maximumSignificantDigits: 2 });
-    lines.push(`On AWS this would cost about $${price}: ${units.join(", ")}.`);
+    lines.push(`On AWS this would cost about ${showUsd(usd)}: ${units.join(", ")}.`);
     if (endpoint !== undefined) lines.push(`Its tables stay at ${endpoint}, under the prefix ${quote(prefix)}.`);
   }
   if (savepoint !== undefined) lines.push(`The savepoint is in ${quote(savepoint)}.`);

@@ -2,10 +2,13 @@ import { once } from "node:events";
 import { type LoadedJob, loadJob } from "../../bundle/load-job.js";
 import { checkReadOptions } from "../../connectors/files/index.js";
 import { errorInfo, WeirflowError } from "../../errors.js";
+import type { Job } from "../../job/define-job.js";
 import { localClientConfig } from "../../local/emulators.js";
 import { useLocalEnv } from "../../local/local-env.js";
 import type { RunFlags } from "../commands/run.js";
-import { exitWhenFlushed, interruption } from "../terminal.js";
+import { exitWhenFlushed, interruption } from "../exit.js";
+import { showNumber } from "../format.js";
+import { Screen } from "../screen.js";
 import { collectDeadLetters } from "./dead-letters.js";
 import { drive } from "./drive.js";
 import { Failures } from "./failures.js";
@@ -13,7 +16,6 @@ import { Feeder } from "./feeder.js";
 import { type RunHost, runsInMemory, startHost } from "./hosts.js";
 import { type Plan, planRun } from "./plan.js";
 import { costOf, describeProgress, type Report, summarise } from "./report.js";
-import { Screen } from "./screen.js";
 import { JobWatch } from "./watch.js";
 
 export async function run(jobFile: string, flags: RunFlags): Promise<void> {
@@ -30,12 +32,21 @@ export async function run(jobFile: string, flags: RunFlags): Promise<void> {
     // A handler for Ctrl-C would never get its turn while the job's own code holds this thread.
     const interrupted = runsInMemory(loaded, flags) ? undefined : interruption();
     const plan = await planRun(loaded, flags, screen.stdout);
+    warnOfNoInput(loaded.job, flags, onNotice);
     const feeders = plan.inputs.map((input) => new Feeder(input, readOptions));
     await new Run(loaded, flags, plan, feeders, screen).toEnd(interrupted);
   } finally {
     screen.close();
     exitWhenFlushed();
   }
+}
+
+/** Such a run would end at once, and look as if it had gone well. */
+function warnOfNoInput({ nodes }: Job, { input, from }: RunFlags, warn: (message: string) => void): void {
+  const sources = nodes.filter(({ source }) => source);
+  const hasOwnRecords = sources.some(({ source }) => source!.feed.kind === "pull" && !source!.connector.external);
+  if (input !== undefined || from !== undefined || hasOwnRecords) return;
+  warn(`The job has no input. Give it some with ${sources.map(({ uid }) => `--input ${uid}=FILE`).join(" or ")}.`);
 }
 
 class Run {
@@ -93,7 +104,8 @@ class Run {
     const driving = async (): Promise<void> => {
       const { allowNonRestoredState } = flags;
       const { expired } = await watch.perform({ kind: "start", from: plan.from, allowNonRestoredState });
-      if (expired) screen.warn(`${expired} of the savepoint's values had outlived their TTL, and were left out.`);
+      if (expired)
+        screen.warn(`${showNumber(expired)} of the savepoint's values had outlived their TTL, and were left out.`);
       await drive(host, watch, feeders, plan.savepoint);
     };
     await Promise.race([following, driving()]);

@@ -1,15 +1,8 @@
-import { once } from "node:events";
-import { toJson } from "../../codec/display.js";
-import { printable } from "../terminal.js";
+import { toJson } from "../codec/display.js";
+import type { SinkRecord } from "../platform/ports.js";
 
-/** Writes lines to stdout, and waits while its reader is behind. */
-export async function print(lines: readonly string[]): Promise<void> {
-  if (lines.length === 0) return;
-  if (!process.stdout.write(`${printable(lines.join("\n"))}\n`)) await once(process.stdout, "drain");
-}
-
-export function printJson(...values: unknown[]): Promise<void> {
-  return print(values.map(toJson));
+export function valueLines(records: readonly SinkRecord[]): string {
+  return records.map(({ value }) => `${toJson(value)}\n`).join("");
 }
 
 /** The first column is set left and the others right. */
@@ -21,6 +14,14 @@ export function table(rows: readonly (readonly string[])[]): string[] {
 
 export function showNumber(number: number): string {
   return number.toLocaleString("en-US");
+}
+
+export function plural(number: number, one: string, many = `${one}s`): string {
+  return `${showNumber(number)} ${number === 1 ? one : many}`;
+}
+
+export function showUsd(usd: number): string {
+  return `$${usd.toLocaleString("en-US", { maximumSignificantDigits: 2 })}`;
 }
 
 /** A timer or a watermark may lie past the last time that a Date can hold. */

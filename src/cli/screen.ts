@@ -1,7 +1,7 @@
-import { redirect } from "../../local/redirect.js";
-import type { OutputFile } from "../files.js";
-import { StatusLine } from "../status-line.js";
-import { paint, printable } from "../terminal.js";
+import { redirect } from "../local/redirect.js";
+import type { OutputFile } from "./files.js";
+import { StatusLine } from "./status-line.js";
+import { printable } from "./terminal.js";
 
 /** Keeps stdout for sink records. Progress, messages and whatever the job's own code prints go to stderr. */
 export class Screen {
@@ -13,9 +13,10 @@ export class Screen {
     const write = redirect(process.stdout, (text) => this.write(text));
     this.stdout = {
       write: (text) => {
-        if (process.stdout.isTTY) this.#status.clear();
+        const { isTTY } = process.stdout;
+        if (isTTY) this.#status.clear();
         // A failure is an event of the stream too, and that is where it is handled.
-        return new Promise((resolve) => write(text, () => resolve()));
+        return new Promise((resolve) => write(isTTY ? printable(text) : text, () => resolve()));
       },
       close: async () => {},
     };
@@ -26,7 +27,7 @@ export class Screen {
   }
 
   warn(message: string): void {
-    if (!this.#isConcluded) this.write(`${paint("yellow", "weirflow:")} ${printable(message)}\n`);
+    if (!this.#isConcluded) this.#status.warn(message);
   }
 
   showProgress(text: string): void {
