@@ -697,7 +697,9 @@ components:
         deadLetters: *integer
         backlog: { type: integer, description: Log entries that wait for it. }
         lagMs: { type: number, description: How long unread input has waited. }
-        watermark: *time
+        watermark:
+          type: [number, "null"]
+          description: The one that has reached it. Of a source, the one that it sends. Null before the first.
         backPressured: *flag
         failure:
           type: [object, "null"]

@@ -1,8 +1,9 @@
 import { stat } from "node:fs/promises";
-import { parse, relative, resolve } from "node:path";
+import { parse, resolve } from "node:path";
 import { type BuildFailure, type BuildOptions, build, type Message, type Metafile, type Plugin } from "esbuild";
 import { clip, quote, WeirflowError } from "../errors.js";
 import { sum } from "../sum.js";
+import { shortPath } from "./paths.js";
 
 const MAX_MESSAGES = 5;
 const MAX_LINE_CHARS = 200;
@@ -81,12 +82,6 @@ function explain({ text, location }: Message): string {
   if (!location) return text + hint;
   const { file, line, column, lineText } = location;
   return `${shortPath(resolve(file))}:${line}:${column + 1}: ${text}${hint}\n    ${clip(lineText.trim(), MAX_LINE_CHARS)}`;
-}
-
-/** Relative where the file is below the working directory. */
-export function shortPath(path: string): string {
-  const below = relative(process.cwd(), path);
-  return below.startsWith("..") ? path : below;
 }
 
 /** The absolute path of a job file that exists. */

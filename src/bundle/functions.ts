@@ -1,19 +1,16 @@
 import { rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import type { Plugin } from "esbuild";
 import type { JobConfig } from "../job/resolve.js";
 import type { ServiceFunction } from "../platform/aws/names.js";
 import { type Built, buildModule, findJobFile } from "./build.js";
+import { PACKAGE_ROOT } from "./paths.js";
 
 /** Each has a file in `handlers/`. All operators share one bundle. */
 export type FunctionKind = "operator" | ServiceFunction;
 
 /** The `Handler` of a Lambda function whose zip holds a bundle's folder. */
 export const LAMBDA_HANDLER = "index.handler";
-
-/** Holds `src` and `handlers`, compiled or not: esbuild finds a `.ts` file by the name of its `.js`. */
-export const PACKAGE_ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 export interface BundleOptions {
   readonly jobFile: string;

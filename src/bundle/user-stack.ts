@@ -1,8 +1,7 @@
 import { isAbsolute, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { ErrorInfo } from "../errors.js";
-import { shortPath } from "./build.js";
-import { PACKAGE_ROOT } from "./functions.js";
+import { PACKAGE_ROOT, shortPath } from "./paths.js";
 
 const MAX_FRAMES = 5;
 const FRAME = /^\s+at (?:async )?(?:.*? \()?(.+):(\d+:\d+)\)?$/;

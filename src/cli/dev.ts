@@ -1,10 +1,11 @@
 import { once } from "node:events";
 import type { Hono } from "hono";
 import { findJobFile } from "../bundle/build.js";
-import { describeError, withUserFrames } from "../bundle/user-stack.js";
+import { describeError } from "../bundle/user-stack.js";
 import { JobClient } from "../coordinator/client.js";
 import { withDashboard } from "../dashboard/serve.js";
 import { type ErrorInfo, quote } from "../errors.js";
+import type { TaskFailure } from "../http/types.js";
 import { Deliveries } from "../local/deliveries.js";
 import { DataFolder } from "../local/dev/data-folder.js";
 import { DevJob, type DevJobOptions } from "../local/dev/dev-job.js";
@@ -13,11 +14,9 @@ import { RecentOutput } from "../local/dev/recent-output.js";
 import { startEmulators } from "../local/emulators.js";
 import { useLocalEnv } from "../local/local-env.js";
 import { serveOnLoopback } from "../local/loopback-server.js";
-import { describeFailure } from "../runtime/failures.js";
-import type { Failure } from "../runtime/progress.js";
-import type { TaskId } from "../runtime/topology.js";
 import type { DevFlags } from "./commands/dev.js";
 import { exitWhenFlushed, interruption } from "./exit.js";
+import { describeDeath, describeTaskFailure } from "./failure-text.js";
 import { fileError } from "./files.js";
 import { valueLines } from "./format.js";
 import { Screen } from "./screen.js";
@@ -54,8 +53,12 @@ export async function dev(jobFile: string, flags: DevFlags): Promise<void> {
     const output = new RecentOutput();
     const job = await DevJob.start({
       ...listenerOf(screen, output, flags),
-      ...{ jobFile, folder, signal, clients: emulators.config, allowNonRestoredState: flags.allowNonRestoredState },
+      jobFile,
+      folder,
       from,
+      signal,
+      clients: emulators.config,
+      allowNonRestoredState: flags.allowNonRestoredState,
     });
     stops.push(() => job.stop());
     open!(createGateway(job.host, output));
@@ -105,17 +108,13 @@ function listenerOf(screen: Screen, output: RecentOutput, { quiet }: DevFlags): 
       },
     },
     onOutput: (text) => screen.write(text),
-    onFailure: ({ operator, kind }, { info }) =>
-      screen.warn(`An invocation of ${quote(operator ?? kind)} failed and will be repeated. ${describeError(info)}`),
+    onFailure: ({ operator }, { info }) => screen.warn(describeDeath(operator, info)),
     onNews: (level, message) => (level === "warn" ? screen.warn(message) : screen.write(`${printable(message)}\n`)),
   };
 }
 
 function describeLogLine(message: string, fields: Record<string, unknown>): string {
-  if ("attempt" in fields) {
-    const failure = fields as unknown as TaskId & Failure;
-    return withUserFrames(describeFailure(failure, failure), failure.error.stack);
-  }
+  if ("attempt" in fields) return describeTaskFailure(fields as unknown as TaskFailure);
   const error = fields.error as ErrorInfo | string | undefined;
   return error === undefined ? message : `${message}: ${typeof error === "string" ? error : describeError(error)}`;
 }

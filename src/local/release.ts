@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { buildModule } from "../bundle/build.js";
-import { bundleFunction, type FunctionKind, PACKAGE_ROOT } from "../bundle/functions.js";
+import { bundleFunction, type FunctionKind } from "../bundle/functions.js";
+import { PACKAGE_ROOT } from "../bundle/paths.js";
 import type { JobConfig } from "../job/resolve.js";
 
 /** One version of a job's code, as the files that its sandboxes load. Each is built once, when it is first needed. */

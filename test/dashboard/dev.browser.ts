@@ -14,6 +14,7 @@ test("weirflow dev serves a dashboard that follows its job, saves it, and notice
   await shop.send([order, order, { customer: "ada" }]);
   await shows(operator("orders"), "1 dead letter");
   await shows(operator("big-spenders"), /process ×2 .* In \/ out 2 \/ 0/);
+  await shows(operator("orders"), /Watermark 31 Jan 2024 11:59:59/);
   await shows(operator("revenue"), /Watermark 31 Jan 2024 (11:59:59|12:00:00)/);
   await shows(panel("Dead letters"), "The order has no amount.");
   await shows(panel("Estimated cost"), /\$0\.0+[1-9]/);

@@ -45,20 +45,11 @@ export class ApiClient {
     private readonly onRetry: (reason: string) => void = () => {},
   ) {}
 
-  /** One try, with the answer as it came. `path` begins with a slash, and may have a query. */
-  async fetch(path: string, request: ApiRequest = {}): Promise<Response> {
-    const url = new URL(this.endpoint.url + path);
-    // A `+` is a space to the routes and may be a plus to the check of a signature.
-    url.search = url.search.replaceAll("+", "%20");
-    const headers = { ...request.headers, ...(await this.endpoint.authorize?.({ ...request, url })) };
-    return fetch(url, { ...request, headers, redirect: "manual", signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
-  }
-
   /** Repeats a request that gets no answer, so one that changes anything must carry a key or a trigger id. */
   async call<T>(path: string, request: ApiRequest = {}, { maxTries = MAX_TRIES } = {}): Promise<T> {
     for (let tries = 1; ; tries++) {
       try {
-        return await this.#read<T>(await this.fetch(path, request));
+        return await this.#read<T>(await this.#fetch(path, request));
       } catch (error) {
         const failure = this.#explain(error);
         if (tries === maxTries || !this.#isPassing(error)) throw failure;
@@ -87,6 +78,15 @@ export class ApiClient {
       onWait();
       await setTimeout(pauseMs);
     }
+  }
+
+  /** One try, with the answer as it came. `path` begins with a slash, and may have a query. */
+  async #fetch(path: string, request: ApiRequest): Promise<Response> {
+    const url = new URL(this.endpoint.url + path);
+    // A `+` is a space to the routes and may be a plus to the check of a signature.
+    url.search = url.search.replaceAll("+", "%20");
+    const headers = { ...request.headers, ...(await this.endpoint.authorize?.({ ...request, url })) };
+    return fetch(url, { ...request, headers, redirect: "manual", signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
   }
 
   async #read<T>(response: Response): Promise<T> {

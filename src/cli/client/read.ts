@@ -1,9 +1,9 @@
 // The commands that only read a job.
-import { describeError, withUserFrames } from "../../bundle/user-stack.js";
+import { describeError } from "../../bundle/user-stack.js";
 import { toJson } from "../../codec/display.js";
 import { clip } from "../../errors.js";
 import type { Cost, DeadLetterPage, JobDetails, KeyState, SnapshotList, Vertex } from "../../http/types.js";
-import { describeFailure } from "../../runtime/failures.js";
+import { describeTaskFailure } from "../failure-text.js";
 import type { DataFlags } from "../flags.js";
 import { showDuration, showNumber, showTime, showUsd, table } from "../format.js";
 import { print, printJson } from "../terminal.js";
@@ -32,7 +32,7 @@ export async function status(flags: DataFlags): Promise<void> {
   const notes = [
     operation && `Under way: ${operation.kind}, for ${showDuration(now - operation.since)}.`,
     error,
-    ...vertices.map(({ failure }) => failure && withUserFrames(describeFailure(failure, failure), failure.error.stack)),
+    ...vertices.map(({ failure }) => failure && describeTaskFailure(failure)),
     ...listOf("Checkpoints", checkpoints),
     ...listOf("Savepoints", savepoints),
     cost && `On AWS the last ${showDuration(now - cost.since)} would have cost about ${showUsd(cost.usd.total)}.`,

@@ -8,6 +8,7 @@ import { type Connection, connect } from "./connect.js";
 
 export interface TailFlags extends DataFlags {
   readonly last: number;
+  /** In milliseconds. */
   readonly since: number;
   readonly follow: boolean;
 }

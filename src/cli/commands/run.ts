@@ -10,6 +10,7 @@ export interface RunFlags extends FileFlags {
   readonly parallelism?: number;
   readonly backend?: (typeof BACKENDS)[number];
   readonly cold?: boolean;
+  /** In seconds. */
   readonly timeout: number;
   readonly endpoint?: string;
   readonly savepoint?: string;

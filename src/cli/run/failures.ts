@@ -1,8 +1,8 @@
-import { describeError, withUserFrames } from "../../bundle/user-stack.js";
-import { type ErrorInfo, quote, WeirflowError } from "../../errors.js";
+import { describeError } from "../../bundle/user-stack.js";
+import { type ErrorInfo, WeirflowError } from "../../errors.js";
 import type { RestartOptions } from "../../job/restart.js";
-import { describeFailure } from "../../runtime/failures.js";
 import { sum } from "../../sum.js";
+import { describeDeath, describeTaskFailure, functionName } from "../failure-text.js";
 import { type Feeder, placeOf } from "./feeder.js";
 import type { JobWatch } from "./watch.js";
 
@@ -27,11 +27,11 @@ export class Failures {
     this.#retries = attempts ?? maxFailures ?? DEFAULT_RETRIES;
   }
 
-  /** An invocation has ended without a reply. The first time is told at once, since each try may take a minute. */
+  /** The first death of each kind is told at once, since each try may take a minute. */
   noteDeath(operator: string | undefined, error: ErrorInfo): void {
     const { count = 0, records = 0 } = this.#deaths.get(operator) ?? {};
     this.#deaths.set(operator, { count: count + 1, error, records });
-    const message = `An invocation of ${functionName(operator)} failed and will be repeated. ${describeError(error)}`;
+    const message = describeDeath(operator, error);
     if (!this.#warned.has(message)) this.warn(message);
     this.#warned.add(message);
   }
@@ -44,7 +44,7 @@ export class Failures {
       const place = placeOf(this.feeders, task.operator, failure.recordId);
       const hint =
         failure.recordId && '\nFix the job, or give that operator { onError: "dead-letter" } to go on past it.';
-      const text = withUserFrames(describeFailure(task, failure), failure.error.stack);
+      const text = describeTaskFailure({ ...task, ...failure });
       throw new WeirflowError(`${place}${text}${hint ?? ""}`);
     }
     if (job?.status === "FAILED") throw new WeirflowError(`The job has failed. ${job.error}`);
@@ -59,8 +59,4 @@ export class Failures {
       );
     }
   }
-}
-
-function functionName(operator: string | undefined): string {
-  return operator === undefined ? "the job" : quote(operator);
 }

@@ -52,7 +52,12 @@ function pendingOf({ client }: JobApi, job: JobRecord): Promise<Checkpoint[]> {
   const pending = job.barriers.toReversed().map(async ({ id, time, ackedAt, savepoint, stop }): Promise<Checkpoint> => {
     const acks = await client.acknowledgements(id);
     return {
-      ...{ id, triggeredAt: time, ackedAt, bytes: bytesOf(acks), newBytes: 0, acknowledged: acks.length },
+      id,
+      triggeredAt: time,
+      ackedAt,
+      bytes: bytesOf(acks),
+      newBytes: 0,
+      acknowledged: acks.length,
       status: "IN_PROGRESS",
       type: savepoint === undefined ? "CHECKPOINT" : stop ? "SYNC_SAVEPOINT" : "SAVEPOINT",
       subtasks: tasksOf(job.manifest).length,
@@ -128,9 +133,8 @@ async function lookUp(api: JobApi, c: Context): Promise<{ job: JobRecord; checkp
   const { history, savepoints, lastCheckpoint, lastFailed } = job.stats;
   const known = [...(await pendingOf(api, job)), ...history, ...savepoints, lastCheckpoint, lastFailed];
   const checkpoint = known.find((each) => each?.id === id);
-  if (!checkpoint)
-    throw new HttpError(404, `Checkpoint ${id} is not among the recent ones. See GET /jobs/:id/checkpoints.`);
-  return { job, checkpoint, acks: await api.client.acknowledgements(id) };
+  if (checkpoint) return { job, checkpoint, acks: await api.client.acknowledgements(id) };
+  throw new HttpError(404, `Checkpoint ${id} is not among the recent ones. See GET /jobs/:id/checkpoints.`);
 }
 
 function bytesOf(acks: readonly Ack[]): number {

@@ -49,24 +49,29 @@ function snapshotRoutes(api: JobApi): Hono {
       await api.jobOf(c);
       const body = await readFields(c, { "target-directory": text, "cancel-job": flag, formatType, triggerId });
       const { "target-directory": directory, "cancel-job": cancel } = body;
-      return file(api, { kind: "savepoint", directory, cancel }, body.triggerId, 202);
+      return submit(api, { kind: "savepoint", directory, cancel }, body.triggerId, 202);
     })
     .post("/jobs/:id/stop", async (c) => {
       await api.jobOf(c);
       const body = await readFields(c, { targetDirectory: text, drain: flag, formatType, triggerId });
-      return file(api, { kind: "stop", directory: body.targetDirectory, drain: body.drain }, body.triggerId, 202);
+      return submit(api, { kind: "stop", directory: body.targetDirectory, drain: body.drain }, body.triggerId, 202);
     })
     .get("/jobs/:id/savepoints/:trigger", (c) => statusOf(api, c, ["savepoint", "stop"]))
     .post("/jobs/:id/checkpoints", async (c) => {
       await api.jobOf(c);
       const body = await readFields(c, { checkpointType: choice("CONFIGURED", "FULL", "INCREMENTAL"), triggerId });
-      return file(api, { kind: "checkpoint", full: body.checkpointType === "FULL" || undefined }, body.triggerId, 202);
+      return submit(
+        api,
+        { kind: "checkpoint", full: body.checkpointType === "FULL" || undefined },
+        body.triggerId,
+        202,
+      );
     })
     .get("/jobs/:id/checkpoints/:trigger", (c) => statusOf(api, c, ["checkpoint"], "failureCause"))
     .post("/savepoint-disposal", async (c) => {
       const body = await readFields(c, { "savepoint-path": text, triggerId });
       const location = required(body["savepoint-path"], "savepoint-path", "the savepoint to remove");
-      return file(api, { kind: "dispose", location }, body.triggerId, 200);
+      return submit(api, { kind: "dispose", location }, body.triggerId, 200);
     })
     .get("/savepoint-disposal/:trigger", (c) => statusOf(api, c, ["dispose"]));
 }
@@ -75,12 +80,12 @@ function lifecycleRoutes(api: JobApi): Hono {
   return new Hono()
     .patch("/jobs/:id", async (c) => {
       checkCancel(await api.jobOf(c), c.req.query("mode"));
-      return file(api, { kind: "cancel" }, queryTriggerId(c), 202);
+      return submit(api, { kind: "cancel" }, queryTriggerId(c), 202);
     })
     .post("/jobs/:id/resume", async (c) => {
       await api.jobOf(c);
       const { triggerId: id, ...options } = await readFields(c, RESUME_FIELDS);
-      return file(api, { kind: "resume", ...options }, id, 202);
+      return submit(api, { kind: "resume", ...options }, id, 202);
     })
     .post("/jobs/:id/restore", async (c) => {
       await api.jobOf(c);
@@ -90,7 +95,7 @@ function lifecycleRoutes(api: JobApi): Hono {
         ...options
       } = await readFields(c, { savepointPath: text, ...RESUME_FIELDS });
       const from = required(savepointPath, "savepointPath", "the savepoint or checkpoint to restore");
-      return file(api, { kind: "restore", from, ...options }, id, 202);
+      return submit(api, { kind: "restore", from, ...options }, id, 202);
     });
 }
 
@@ -106,17 +111,22 @@ function scalingRoutes(api: JobApi): Hono {
     .put("/jobs/:id/resource-requirements", async (c) => {
       const { manifest } = await api.jobOf(c);
       const wanted = Object.entries(await readObject(c)).map(([id, bounds]) => requirementOf(manifest, id, bounds));
-      return file(api, { kind: "rescale", parallelism: wanted }, queryTriggerId(c), 200);
+      return submit(api, { kind: "rescale", parallelism: wanted }, queryTriggerId(c), 200);
     })
     .patch("/jobs/:id/rescaling", async (c) => {
       await api.jobOf(c);
       const wanted = required(c.req.query("parallelism"), "parallelism", "add ?parallelism=N to the URL");
-      return file(api, { kind: "rescale", parallelism: numberIn(wanted, "parallelism", 1) }, queryTriggerId(c), 200);
+      return submit(api, { kind: "rescale", parallelism: numberIn(wanted, "parallelism", 1) }, queryTriggerId(c), 200);
     })
     .get("/jobs/:id/rescaling/:trigger", (c) => statusOf(api, c, ["rescale"]));
 }
 
-async function file(api: JobApi, request: PublicRequest, id: string | undefined, status: 200 | 202): Promise<Response> {
+async function submit(
+  api: JobApi,
+  request: PublicRequest,
+  id: string | undefined,
+  status: 200 | 202,
+): Promise<Response> {
   return reply({ "request-id": await api.client.request(request, id) }, status);
 }
 

@@ -23,8 +23,9 @@ export class RecentOutput {
       this.#chars += chars;
     }
     let count = 0;
-    while (this.#kept.length - count > MAX_RECORDS || this.#chars > MAX_CHARS)
+    while (this.#kept.length - count > MAX_RECORDS || this.#chars > MAX_CHARS) {
       this.#chars -= this.#kept[count++]!.chars;
+    }
     this.#kept.splice(0, count);
     this.#dropped += count;
   }
