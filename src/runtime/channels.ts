@@ -7,7 +7,7 @@ import { type TaskHeader, taskLog } from "./head.js";
 import { type InboxHeader, inboxLog, RECORDS_SECTION } from "./inbox.js";
 import type { Entry, Log } from "./log.js";
 import { type Cursor, flag } from "./progress.js";
-import { columnsOf, type RecordColumns } from "./records.js";
+import { columnsOf, type RecordColumns, readRecords } from "./records.js";
 import { idPrefix, type TaskSetup } from "./task-setup.js";
 import { inboxPartitions, type LogChannel, logChannels, type TaskId } from "./topology.js";
 import { ANY } from "./watermarks.js";
@@ -43,8 +43,6 @@ export function cursorAfter({ end, resume, first, columns }: Segment, before: Cu
     ? { ...end, watermark: before.watermark }
     : { ...end };
 }
-
-const NO_RECORDS: RecordColumns = { values: [] };
 
 /** One log that a task reads. It keeps the entries that it has fetched, which is safe because they never change. */
 export abstract class Channel<Header = unknown> {
@@ -97,7 +95,7 @@ export abstract class Channel<Header = unknown> {
   async segment(entry: Entry<Header>, cursor: Cursor): Promise<Segment> {
     const known = this.#segments.get(entry.seq);
     if (known && known.first === (cursor.resume?.[0] ?? 0)) return known;
-    const segment = await this.toSegment(entry, (await entry.read<RecordColumns>(this.section)) ?? NO_RECORDS, cursor);
+    const segment = await this.toSegment(entry, await readRecords(entry, this.section), cursor);
     this.#segments.set(entry.seq, segment);
     return segment;
   }

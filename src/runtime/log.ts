@@ -35,28 +35,29 @@ const AFTER_ENTRIES = ":";
 
 export class Entry<Header> {
   readonly seq: number;
+  /** For errors. */
+  readonly name: string;
   readonly header: Header;
   readonly blob: string | undefined;
   readonly #sections: readonly SectionRef[];
   readonly #inline: Uint8Array;
-  readonly #what: string;
 
   constructor(
     private readonly platform: Platform,
     item: Item,
   ) {
     this.seq = item.version;
-    this.#what = `Entry ${this.seq} of the log ${quote(item.partition)}`;
+    this.name = `Entry ${this.seq} of the log ${quote(item.partition)}`;
     const data = item.data ?? new Uint8Array();
     const length = data.length < LENGTH_BYTES ? Infinity : new DataView(data.buffer, data.byteOffset).getUint32(0);
-    if (LENGTH_BYTES + length > data.length) throw damaged(this.#what, "it is cut short");
+    if (LENGTH_BYTES + length > data.length) throw damaged(this.name, "it is cut short");
     const envelope = decodeFrame<Envelope<Header> | null>(
       data.subarray(LENGTH_BYTES, LENGTH_BYTES + length),
-      this.#what,
+      this.name,
     );
     const isList = (value: unknown): boolean => Array.isArray(value);
     if (!envelope?.header || !isList(envelope.sections) || !envelope.sections.every(isList)) {
-      throw damaged(this.#what, "it has no header");
+      throw damaged(this.name, "it has no header");
     }
     this.header = envelope.header;
     this.blob = envelope.blob;
@@ -76,7 +77,7 @@ export class Entry<Header> {
     const frame = this.blob
       ? await this.platform.blobs.get(this.blob, { offset, length })
       : this.#inline.subarray(offset, offset + length);
-    return decodeFrame<Content>(frame, this.#what);
+    return decodeFrame<Content>(frame, this.name);
   }
 }
 

@@ -23,7 +23,7 @@ export class Neighbours {
 
   /** The readers for whom a batch has records or a watermark. */
   readersOf(before: Progress, { progress, outbox }: Batch): ReaderChannel[] {
-    const written = new Set(outbox.sections().map(({ name }) => name));
+    const written = outbox.sectionNames();
     const moved = progress.outputs.map((mark, edge) => String(mark) !== String(before.outputs[edge]));
     return this.#readers.filter(({ section, edge }) => moved[edge] || written.has(section));
   }

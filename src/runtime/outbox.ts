@@ -5,7 +5,7 @@ import { keyText } from "../state/keys.js";
 import type { Chain, Routed } from "./chain.js";
 import type { Section } from "./log.js";
 import type { Progress } from "./progress.js";
-import type { RecordColumns } from "./records.js";
+import { type RecordColumns, recordSection } from "./records.js";
 import type { TaskSetup } from "./task-setup.js";
 import { sectionName } from "./topology.js";
 import { WatermarkGenerator } from "./watermarks.js";
@@ -68,9 +68,11 @@ export class Outbox {
   }
 
   sections(): Section[] {
-    return this.#drafts
-      .flat()
-      .map(({ name, columns, weight }) => ({ name, content: columns, count: columns.values.length, weight }));
+    return this.#drafts.flat().map(({ name, columns, weight }) => recordSection(name, columns, weight));
+  }
+
+  sectionNames(): Set<string> {
+    return new Set(this.#drafts.flat().map(({ name }) => name));
   }
 
   /** What readers are told of each edge as the batch ends. */

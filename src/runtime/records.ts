@@ -1,7 +1,10 @@
+import { type Column, pack, unpack } from "../codec/columns.js";
+import { damaged } from "../codec/frame.js";
 import type { Stored } from "../codec/values.js";
 import type { RawRecord } from "../operators/source.js";
+import type { Entry, Section } from "./log.js";
 
-/** Records as a log holds them, a column for each field. A column that no record needs is left out. */
+/** The records of one entry for one reader, a column for each field. A column that no record needs is left out. */
 export interface RecordColumns {
   readonly values: Stored[];
   timestamps?: (number | null)[];
@@ -26,4 +29,28 @@ export function columnsOf(records: readonly RawRecord[]): RecordColumns {
     timestamps: column((record) => record.timestamp),
     errors: column((record) => record.error),
   };
+}
+
+/** As a log holds them. */
+interface PackedRecords extends Omit<RecordColumns, "values" | "timestamps"> {
+  readonly values: Column;
+  readonly timestamps?: Column;
+}
+
+export function recordSection(name: string, columns: RecordColumns, weight: number): Section {
+  const { values, timestamps } = columns;
+  const content: PackedRecords = { ...columns, values: pack(values), timestamps: timestamps && pack(timestamps) };
+  return { name, content, count: values.length, weight };
+}
+
+export async function readRecords(entry: Entry<unknown>, section: string): Promise<RecordColumns> {
+  const packed = await entry.read<PackedRecords>(section);
+  if (packed === undefined) return { values: [] };
+  const { count } = entry.sizeOf(section);
+  try {
+    const timestamps = packed.timestamps && (unpack(packed.timestamps, count) as (number | null)[]);
+    return { ...packed, values: unpack(packed.values, count), timestamps };
+  } catch (error) {
+    throw damaged(entry.name, (error as Error).message);
+  }
 }
