@@ -4,14 +4,21 @@ import type { StateDescriptor } from "../state/descriptors.js";
 import type { BatchEnd, Operator, OperatorDefinition, OperatorHost } from "./operator.js";
 import type { Connector } from "./source.js";
 
-/** Made by `sinks`. Its fields are the engine's own. */
+/** Carries a type for the compiler, and is never set. */
+declare const takes: unique symbol;
+
+/** Made by `sinks`. */
 export interface Sink<T = unknown> {
+  readonly [takes]?: (value: T) => void;
+  /** @internal */
   readonly connector: Connector;
+  /** @internal */
   readonly states?: Readonly<Record<string, StateDescriptor>>;
-  /** Whether its writer has `onCheckpointComplete`. */
+  /** @internal Whether its writer has `onCheckpointComplete`. */
   readonly listens?: boolean;
-  /** Its writer takes any number of records at about the same cost, so its batches need not be kept small. */
+  /** @internal Its writer takes any number of records at about the same cost, so its batches need not be kept small. */
   readonly largeBatches?: boolean;
+  /** @internal */
   readonly createWriter: (host: OperatorHost) => SinkWriter<T>;
 }
 

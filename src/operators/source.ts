@@ -9,11 +9,17 @@ import type { Handles, Hooks, PerTask, TaskContext } from "./context-types.js";
 import type { Operator, OperatorDefinition, OperatorHost, Work } from "./operator.js";
 import { instantiate } from "./process.js";
 
-/** Made by `sources`. Its fields are the engine's own. */
+/** Carries a type for the compiler, and is never set. */
+declare const gives: unique symbol;
+
+/** Made by `sources`. */
 export interface Source<T = unknown> {
+  readonly [gives]?: T;
+  /** @internal */
   readonly schema: StandardSchemaV1<unknown, T> | undefined;
+  /** @internal */
   readonly feed: InboxFeed | PullFeed;
-  /** Tells the hosts and the plugin what the source is connected to. */
+  /** @internal Tells the hosts and the plugin what the source is connected to. */
   readonly connector: Connector;
 }
 
@@ -81,7 +87,8 @@ export interface SourceOperator extends Operator {
 /** The keyed state in which an inbox source remembers idempotency keys. */
 export const SEEN_STATE = "seen";
 
-export function sourceOperator({ feed, schema }: Source): OperatorDefinition {
+export function sourceOperator(source: Source): OperatorDefinition {
+  const { feed, schema } = source;
   const onRecord = (work: Work, value: unknown): unknown => {
     if (!schema) return work.emit(null, value, work.timestamp);
     const emit = (result: StandardSchemaV1.Result<unknown>): void => work.emit(null, validated(result), work.timestamp);

@@ -6,17 +6,17 @@ import { escapeText, type Key, keyOfText, unescapeText } from "./keys.js";
  * It is never changed in place. The field names are short because they are stored with every item.
  */
 export interface Cell {
-  /** The value, or the elements of a list chunk. */
+  /** @internal The value, or the elements of a list chunk. */
   readonly v: Stored;
-  /** The TTL stamp, or one for each element of a list chunk. */
+  /** @internal The TTL stamp, or one for each element of a list chunk. */
   readonly t?: number | readonly number[];
-  /** The key's whole text, where the address has only its hash. */
+  /** @internal The key's whole text, where the address has only its hash. */
   readonly k?: string;
-  /** The same for the key of a map entry. */
+  /** @internal The same for the key of a map entry. */
   readonly m?: string;
-  /** On the newest chunk of a list: how many full chunks came before it. */
+  /** @internal On the newest chunk of a list: how many full chunks came before it. */
   readonly n?: number;
-  /** On a list chunk: its weight, kept so that an append need not weigh it again. */
+  /** @internal On a list chunk: its weight, kept so that an append need not weigh it again. */
   readonly b?: number;
 }
 

@@ -16,22 +16,37 @@ import { MapHandle } from "./map-state.js";
 import { BroadcastHandle, type OperatorBinding, OperatorListHandle } from "./operator-handles.js";
 import { AggregatingHandle, ReducingHandle, ValueHandle } from "./value-state.js";
 
-/** Declares a state under `state`. Its fields are the engine's own. */
+/** Carries a type for the compiler, and is never set. */
+declare const opens: unique symbol;
+
+/** Declares a state under `state`. */
 export interface KeyedDescriptor<Handle = unknown> {
+  readonly [opens]?: { readonly keyed: Handle };
+  /** @internal */
   readonly scope: "keyed";
+  /** @internal */
   readonly declaration: Declaration;
+  /** @internal */
   open(binding: Binding): Handle;
 }
 
 export interface OperatorDescriptor<Handle = unknown> {
+  readonly [opens]?: { readonly operator: Handle };
+  /** @internal */
   readonly scope: "operator";
+  /** @internal */
   readonly declaration: Declaration;
+  /** @internal */
   open(binding: OperatorBinding): Handle;
 }
 
 export interface BroadcastDescriptor<K = unknown, V = unknown> {
+  readonly [opens]?: { readonly broadcast: MapState<K, V> };
+  /** @internal */
   readonly scope: "broadcast";
+  /** @internal */
   readonly declaration: Declaration;
+  /** @internal */
   open(binding: OperatorBinding): MapState<K, V>;
 }
 

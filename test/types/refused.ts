@@ -10,6 +10,9 @@ defineJob({ name: "types" }, (job) => {
   hits.sink("numbers", sinks.log<number>()); // error: 'Sink<number>' is not assignable
   hits.window(windows.tumbling("1m")); // error: 'window' does not exist
   byPath.map((hit) => hit).reduce("r", Math.max); // error: 'reduce' does not exist
+  job.source("uncalled", sources.http); // error: 'Source<unknown>'
+  hits.sink("bare", { write() {} }); // error: 'write' does not exist
+  byPath.window(windows.tumbling); // error: 'WindowAssigner'
   operatorListState({ ttl: "1h" }); // error: 'ttl' does not exist
 
   hits.process("no key", {

@@ -9,13 +9,19 @@ export interface Window {
   readonly end: number;
 }
 
-/** Made by `windows`. Its fields are the engine's own. */
+/** Carries a type for the compiler, and is never set. */
+declare const assigns: unique symbol;
+
+/** Made by `windows`. */
 export interface WindowAssigner {
+  readonly [assigns]?: Window;
+  /** @internal */
   readonly kind: "fixed" | "session" | "count";
+  /** @internal */
   readonly domain: TimeDomain;
-  /** What stored windows depend on. */
+  /** @internal What stored windows depend on. */
   readonly layout: string;
-  /** It may give the same list again, for times that are in the same windows. */
+  /** @internal It may give the same list again, for times that are in the same windows. */
   assign(time: number): readonly Window[];
 }
 
