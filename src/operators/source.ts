@@ -44,9 +44,13 @@ export interface InboxFeed {
   readonly dedupeMs: number;
   /**
    * For an inbox whose entries each hold one pointer to records elsewhere. Reads the next few thousand, from where
-   * the last call's `resume` says. Without a `resume` in the result, the pointer is done with.
+   * the last call's `resume` says. Without a `resume` in the result, the pointer is done with. `notices`
+   * are for the log: guesses that the user may want to overrule.
    */
-  expand?(pointer: unknown, resume: Stored | undefined): Promise<{ records: RawRecord[]; resume?: Stored }>;
+  expand?(
+    pointer: unknown,
+    resume: Stored | undefined,
+  ): Promise<{ records: RawRecord[]; resume?: Stored; notices?: readonly string[] }>;
 }
 
 export interface PullFeed {

@@ -152,7 +152,7 @@ class InboxChannel extends Channel<InboxHeader> {
   readonly #name: string;
 
   constructor(
-    setup: TaskSetup,
+    private readonly setup: TaskSetup,
     private readonly index: number,
     private readonly partition: number,
     private readonly feed: InboxFeed,
@@ -177,6 +177,8 @@ class InboxChannel extends Channel<InboxHeader> {
     const [first = 0, position] = cursor.resume ?? [];
     const isPointer = this.feed.expand !== undefined && stored.values.length > 0 && !stored.errors?.[0];
     const expanded = isPointer ? await this.#expand(stored, position) : undefined;
+    const { platform, id } = this.setup;
+    for (const notice of expanded?.notices ?? []) platform.monitor.log("warn", notice, { operator: id.operator });
     const columns = expanded ? columnsOf(expanded.records) : stored;
     return {
       channel: this.index,

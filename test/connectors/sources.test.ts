@@ -113,6 +113,15 @@ describe("sources.s3", () => {
     expect(await engine.deadLetters()).toEqual([]);
   });
 
+  test("a title that is skipped is reported in the log", async () => {
+    const bucket = await services.bucket();
+    const engine = await start(printing(sources.s3({ bucket: bucket.name })));
+    const log = vi.spyOn(engine.platform.monitor, "log");
+    await engine.ingest(await bucket.put("a.csv", "Sales\nshop,sum\na,1\n"));
+    expect(engine.printed).toEqual([{ shop: "a", sum: "1" }]);
+    expect(log).toHaveBeenCalledWith("warn", expect.stringContaining('below the title "Sales"'), { operator: "in" });
+  });
+
   test("an event that comes back through the function's dead-letter queue is read once", async () => {
     const bucket = await services.bucket();
     const engine = await start(printing(sources.s3({ bucket: bucket.name })));

@@ -26,9 +26,14 @@ export interface ObjectPointer {
 export interface Expansion {
   readonly records: RawRecord[];
   readonly resume?: Stored;
+  readonly notices?: readonly string[];
 }
 
-type Batches = AsyncGenerator<RecordBatch, void, undefined>;
+interface Read {
+  readonly batches: AsyncGenerator<RecordBatch, void, undefined>;
+  /** Those that no step has passed on yet. */
+  readonly notices: string[];
+}
 
 const RECORDS_PER_STEP = 5000;
 /** With large records, a step ends at about this size. */
@@ -40,7 +45,7 @@ const MAX_PAUSED_READS = 8;
 /** Reads objects in steps, each of which can run in another process than the one before. */
 export class ObjectReader {
   /** Gzip and JSON arrays cannot be entered midway, so a warm function goes on where it paused. */
-  readonly #paused = new LRUCache<string, Batches>({ max: MAX_PAUSED_READS });
+  readonly #paused = new LRUCache<string, Read>({ max: MAX_PAUSED_READS });
 
   constructor(
     private readonly client: () => Promise<S3Client>,
@@ -50,11 +55,15 @@ export class ObjectReader {
   /** A fault that no retry can mend ends the object, with a dead letter after the records before it. */
   async next(pointer: ObjectPointer, resume: Stored | undefined): Promise<Expansion> {
     const from = resume === undefined ? undefined : (JSON.parse(String(resume)) as FilePosition);
-    const batches = this.#takePaused(pointer, resume) ?? this.#open(pointer, from);
+    const read = this.#takePaused(pointer, resume) ?? this.#open(pointer, from);
+    return { ...(await this.#step(pointer, read)), notices: read.notices.splice(0) };
+  }
+
+  async #step(pointer: ObjectPointer, read: Read): Promise<Expansion> {
     const records: RawRecord[] = [];
     try {
       for (let bytes = 0; ; ) {
-        const { done, value: batch } = await batches.next();
+        const { done, value: batch } = await read.batches.next();
         if (done) return { records };
         for (const record of batch.records) {
           const raw = toRawRecord(record);
@@ -63,7 +72,7 @@ export class ObjectReader {
         }
         if (records.length < RECORDS_PER_STEP && bytes < BYTES_PER_STEP) continue;
         const position = JSON.stringify(batch.position);
-        this.#paused.set(JSON.stringify([pointer, position]), batches);
+        this.#paused.set(JSON.stringify([pointer, position]), read);
         return { records, resume: position };
       }
     } catch (error) {
@@ -73,17 +82,18 @@ export class ObjectReader {
     }
   }
 
-  #takePaused(pointer: ObjectPointer, resume: Stored | undefined): Batches | undefined {
+  #takePaused(pointer: ObjectPointer, resume: Stored | undefined): Read | undefined {
     const key = JSON.stringify([pointer, resume]);
-    const batches = this.#paused.get(key);
+    const read = this.#paused.get(key);
     this.#paused.delete(key);
-    return batches;
+    return read;
   }
 
-  #open(pointer: ObjectPointer, from: FilePosition | undefined): Batches {
+  #open(pointer: ObjectPointer, from: FilePosition | undefined): Read {
+    const notices: string[] = [];
     // Checked here, so that a position from a newer release holds the task and is not taken for a fault of the object.
-    const options = checkReadOptions({ ...this.options, from });
-    return readRecords(urlOf(pointer), this.#download(pointer, from?.offset ?? 0), options);
+    const options = checkReadOptions({ ...this.options, from, onNotice: (notice) => notices.push(notice) });
+    return { batches: readRecords(urlOf(pointer), this.#download(pointer, from?.offset ?? 0), options), notices };
   }
 
   async *#download(pointer: ObjectPointer, start: number): AsyncGenerator<Uint8Array> {
