@@ -56,14 +56,14 @@ function isConstant(values: readonly Stored[]): boolean {
 
 /** Undefined unless the steps are exact, and on average a digit shorter than the numbers. */
 function toSteps(values: readonly Stored[]): Steps | undefined {
-  const steps: number[] = [];
+  const steps = new Array<number>(values.length);
   let saved = 0;
   let last = 0;
   for (let i = 0; i < values.length; i++) {
     const value = values[i];
     if (typeof value !== "number" || !Number.isSafeInteger(value) || !Number.isSafeInteger(value - last))
       return undefined;
-    steps.push(value - last);
+    steps[i] = value - last;
     saved += Math.abs(value) - 10 * Math.abs(value - last);
     last = value;
   }
@@ -71,10 +71,10 @@ function toSteps(values: readonly Stored[]): Steps | undefined {
 }
 
 function fromSteps({ steps }: Steps): number[] {
-  const values: number[] = [];
+  const values = new Array<number>(steps.length);
   for (let i = 0, value = 0; i < steps.length; i++) {
     value += steps[i]!;
-    values.push(value);
+    values[i] = value;
   }
   return values;
 }
@@ -120,6 +120,7 @@ function columnsOf(rows: readonly Fields[], width: number): Stored[][] {
 }
 
 function fromTables({ tables, places, others }: Tables, count: number): Stored[] {
+  if ("all" in places && places.all === 0) return rowsOf(tables[0]!.names, tables[0]!.columns, count);
   const order = unpack(places, count) as number[];
   const sizes = tables.map(() => 0);
   for (const place of order) if (place !== OTHER) sizes[place]!++;
@@ -135,11 +136,11 @@ function fromTables({ tables, places, others }: Tables, count: number): Stored[]
 function rowsOf(names: readonly string[], packed: readonly Column[], count: number): Fields[] {
   if (names.includes("__proto__")) throw new Error("a field has a name that is never stored");
   const columns = names.map((_, index) => unpack(packed[index]!, count));
-  const rows: Fields[] = [];
+  const rows = new Array<Fields>(count);
   for (let index = 0; index < count; index++) {
     const row: Record<string, Stored> = {};
     for (let column = 0; column < names.length; column++) row[names[column]!] = columns[column]![index]!;
-    rows.push(row);
+    rows[index] = row;
   }
   return rows;
 }

@@ -57,8 +57,8 @@ export interface BatchEnd {
 /** An operator instance. It lives as long as its function keeps its memory. */
 export interface Operator {
   open?(isRestored: boolean): Awaitable<void>;
-  /** May return a promise of any kind. */
-  onRecord(work: Work, value: unknown, input: 0 | 1): unknown;
+  /** May return a promise of any kind. Without it, records pass through as they are. */
+  onRecord?(work: Work, value: unknown, input: 0 | 1): unknown;
   onTimer?(work: Work, timer: Timer): unknown;
   onEnd?(work: Work): unknown;
   beforeCommit?(end: BatchEnd): Promise<void>;

@@ -6,7 +6,7 @@ import { clip, WeirflowError } from "../errors.js";
 import { type StateDescriptor, valueState } from "../state/descriptors.js";
 import { lifecycle, StateOpener, taskContext } from "./context.js";
 import type { Handles, Hooks, PerTask, TaskContext } from "./context-types.js";
-import type { Operator, OperatorDefinition, OperatorHost, Work } from "./operator.js";
+import type { Operator, OperatorDefinition, OperatorHost } from "./operator.js";
 import { instantiate } from "./process.js";
 
 /** Carries a type for the compiler, and is never set. */
@@ -93,12 +93,7 @@ export const SEEN_STATE = "seen";
 
 export function sourceOperator(source: Source): OperatorDefinition {
   const { feed, schema } = source;
-  const onRecord = (work: Work, value: unknown): unknown => {
-    if (!schema) return work.emit(null, value, work.timestamp);
-    const emit = (result: StandardSchemaV1.Result<unknown>): void => work.emit(null, validated(result), work.timestamp);
-    const result = schema["~standard"].validate(value);
-    return isThenable(result) ? result.then(emit) : emit(result);
-  };
+  const onRecord = schema && validating(schema);
   // A pull has ended before its records are handled, so they never share its variables.
   const common = { type: "source", sides: [], sequential: false } as const;
   if (feed.kind === "inbox") {
@@ -115,6 +110,14 @@ export function sourceOperator(source: Source): OperatorDefinition {
     return { ...lifecycle(definition, opener), onRecord, pull };
   };
   return { ...common, states: sample.state ?? {}, listens: sample.onCheckpointComplete !== undefined, create };
+}
+
+function validating(schema: StandardSchemaV1): Operator["onRecord"] {
+  return (work, value) => {
+    const emit = (result: StandardSchemaV1.Result<unknown>): void => work.emit(null, validated(result), work.timestamp);
+    const result = schema["~standard"].validate(value);
+    return isThenable(result) ? result.then(emit) : emit(result);
+  };
 }
 
 function validated(result: StandardSchemaV1.Result<unknown>): unknown {

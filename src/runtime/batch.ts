@@ -7,6 +7,7 @@ import type { KeyedStore } from "../state/keyed-store.js";
 import type { Key } from "../state/keys.js";
 import type { TimeDomain, TimerQueue } from "../state/timers.js";
 import type { Chain } from "./chain.js";
+import { Effects } from "./effects.js";
 import type { Arrival } from "./inputs.js";
 import { Outbox } from "./outbox.js";
 import { draftOf, type Progress } from "./progress.js";
@@ -16,7 +17,7 @@ import type { TaskLog } from "./task-log.js";
 import type { TaskSetup } from "./task-setup.js";
 import type { TaskId } from "./topology.js";
 import { ANY } from "./watermarks.js";
-import type { BaseWork, Effect, WorkScope } from "./work.js";
+import type { BaseWork, WorkScope } from "./work.js";
 
 /** What the next entry will hold, apart from the state changes, which the stores keep. */
 export class Batch implements WorkScope {
@@ -57,7 +58,7 @@ export class Batch implements WorkScope {
   apply(work: BaseWork): void {
     work.close();
     this.works++;
-    if (work.effects.length > 0) this.#applyEffects(work.effects, work.partition);
+    if (work.effects.first) this.#applyEffects(work.effects, work.partition);
   }
 
   countRecord({ segment }: Arrival): void {
@@ -80,7 +81,7 @@ export class Batch implements WorkScope {
       error: errorInfo(error),
     });
     if (this.chain.hasReaders("errors")) {
-      const effects: Effect[] = [];
+      const effects = new Effects();
       try {
         this.chain.emit("errors", letter(), undefined, effects);
         this.#applyEffects(effects, ANY);
@@ -110,8 +111,8 @@ export class Batch implements WorkScope {
     }
   }
 
-  #applyEffects(effects: readonly Effect[], partition: string): void {
-    for (const effect of effects) {
+  #applyEffects(effects: Effects, partition: string): void {
+    for (let effect = effects.first; effect; effect = effect.next) {
       if (effect.kind === "record") this.outbox.add(effect);
       else if (effect.kind === "timestamp")
         this.outbox.generators[effect.generator]!.observe(partition, effect.timestamp);

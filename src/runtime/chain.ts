@@ -1,33 +1,14 @@
 import { inspect } from "node:util";
 import { isThenable } from "../awaitable.js";
 import { toTimestamp } from "../codec/time.js";
-import { copy, type Stored, store } from "../codec/values.js";
+import { copy, revive, type Stored, store } from "../codec/values.js";
 import { clip, quote, quoteAll, WeirflowError } from "../errors.js";
 import type { EventTimeStep, Step } from "../job/graph.js";
 import type { KeyValue } from "../state/key-groups.js";
 import { checkKey } from "../state/keys.js";
+import type { Effects, Routed } from "./effects.js";
 import type { TaskSetup } from "./task-setup.js";
 import { type OutputEdge, outputEdges } from "./topology.js";
-
-/** A record on its way to an edge. */
-export interface Routed {
-  readonly kind: "record";
-  readonly edge: number;
-  readonly key: KeyValue | undefined;
-  readonly value: Stored;
-  readonly timestamp: number | undefined;
-}
-
-/** A timestamp that a `withEventTime` has assigned. It follows its record, as the watermark does. */
-export interface Observed {
-  readonly kind: "timestamp";
-  readonly generator: number;
-  readonly timestamp: number;
-}
-
-interface Collector {
-  push(effect: Routed | Observed): void;
-}
 
 /** Streams that share their first steps share nodes, so each step sees a record once. */
 interface Node {
@@ -43,6 +24,8 @@ export class Chain {
   readonly edges: readonly (OutputEdge & { readonly generator: number | undefined })[];
   readonly eventTimeSteps: EventTimeStep[] = [];
   readonly #roots = new Map<string | null, Node>();
+  readonly #main: Node | undefined;
+  readonly #holdsValues: boolean;
   readonly #what: string;
 
   constructor(private readonly setup: TaskSetup) {
@@ -55,23 +38,37 @@ export class Chain {
       last.exits.push({ edge, keyOf });
       return { ...output, generator: last.generator };
     });
+    this.#main = this.#roots.get(null);
+    this.#holdsValues = setup.operator.definition.type === "process";
   }
 
   hasReaders(side: string | null): boolean {
     return this.#roots.has(side);
   }
 
-  emit(side: string | null, value: unknown, timestamp: number | undefined, effects: Collector): void {
-    const root = this.#roots.get(side);
-    const { type, sides } = this.setup.operator.definition;
-    // A step may change its argument, and a process function may still be holding it.
-    if (root)
-      this.#pass(root, type === "process" && root.children.length > 0 ? copy(value) : value, timestamp, effects);
-    else if (side !== null && !sides.includes(side)) {
-      throw new WeirflowError(
-        `There is no side output ${quote(side)}. Declare it in "sides", which has ${quoteAll(sides)}.`,
-      );
-    }
+  emit(side: string | null, value: unknown, timestamp: number | undefined, effects: Effects): void {
+    const root = side === null ? this.#main : this.#roots.get(side);
+    if (root) {
+      // A step may change its argument, and a process function may still be holding it.
+      this.#pass(root, this.#holdsValues && root.children.length > 0 ? copy(value) : value, timestamp, effects);
+    } else if (side !== null) this.#checkSide(side);
+  }
+
+  /** Emits a record as it came, which spares a source the copy that `emit` would make of its copy. */
+  forward(stored: Stored, timestamp: number | undefined, effects: Effects): void {
+    if (!this.#main) return;
+    const { exits, children } = this.#main;
+    for (const { edge, keyOf } of exits)
+      effects.add(routed(edge, keyOf && keyFor(keyOf, revive(stored)), stored, timestamp));
+    for (const child of children) this.#enter(child, revive(stored), timestamp, effects);
+  }
+
+  #checkSide(side: string): void {
+    const { sides } = this.setup.operator.definition;
+    if (sides.includes(side)) return;
+    throw new WeirflowError(
+      `There is no side output ${quote(side)}. Declare it in "sides", which has ${quoteAll(sides)}.`,
+    );
   }
 
   #child(parent: Node, step: Step): Node {
@@ -83,18 +80,15 @@ export class Chain {
     return child;
   }
 
-  #pass({ exits, children }: Node, value: unknown, timestamp: number | undefined, effects: Collector): void {
+  #pass({ exits, children }: Node, value: unknown, timestamp: number | undefined, effects: Effects): void {
     const stored = exits.length > 0 ? store(value, this.#what) : null;
-    for (const { edge, keyOf } of exits) {
-      const key = keyOf ? copy(checkKey(keyOf(value))) : undefined;
-      effects.push({ kind: "record", edge, key, value: stored, timestamp });
-    }
+    for (const { edge, keyOf } of exits) effects.add(routed(edge, keyOf && keyFor(keyOf, value), stored, timestamp));
     for (let i = 0; i < children.length; i++) {
       this.#enter(children[i]!, i + 1 < children.length ? copy(value) : value, timestamp, effects);
     }
   }
 
-  #enter(node: Node, value: unknown, timestamp: number | undefined, effects: Collector): void {
+  #enter(node: Node, value: unknown, timestamp: number | undefined, effects: Effects): void {
     const { kind, fn } = node.step!;
     const result = fn(value);
     if (typeof result === "object" && isThenable(result)) {
@@ -111,9 +105,17 @@ export class Chain {
     } else {
       const assigned = toTimestamp(result, "The time that withEventTime gives");
       this.#pass(node, value, assigned, effects);
-      effects.push({ kind: "timestamp", generator: node.generator!, timestamp: assigned });
+      effects.add({ kind: "timestamp", generator: node.generator!, timestamp: assigned, next: undefined });
     }
   }
+}
+
+function keyFor(keyOf: (value: unknown) => unknown, value: unknown): KeyValue {
+  return copy(checkKey(keyOf(value)));
+}
+
+function routed(edge: number, key: KeyValue | undefined, value: Stored, timestamp: number | undefined): Routed {
+  return { kind: "record", edge, key, value, timestamp, next: undefined };
 }
 
 function iterable(result: unknown): Iterable<unknown> {

@@ -199,7 +199,7 @@ class InboxChannel extends Channel<InboxHeader> {
 
   async #expand(pointer: RecordColumns, position: Stored | undefined): ReturnType<Expand> {
     try {
-      return await this.feed.expand!(revive(pointer.values[0]!), position);
+      return await this.feed.expand!(revive(pointer.values.at(0)!), position);
     } catch (error) {
       throw new ExpandFailure(error);
     }

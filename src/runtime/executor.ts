@@ -139,6 +139,7 @@ export class Executor {
     const { segment, index } = work.arrival;
     const error = segment.columns.errors?.[index];
     if (typeof error === "string") throw new WeirflowError(error);
+    if (!this.operator.onRecord) return work.forward();
     return this.operator.onRecord(work, revive(work.content), segment.input);
   };
 

@@ -7,7 +7,7 @@ import { keyGroupOf, subtaskOf } from "../state/key-groups.js";
 import { escapeText } from "../state/keys.js";
 import { setAlarm } from "./invocation.js";
 import { type Body, Log, type Section } from "./log.js";
-import { columnsOf, recordSection } from "./records.js";
+import { packRecords } from "./records.js";
 import { readRunningJob } from "./running-job.js";
 import { partitionKeyGroup, upTo } from "./topology.js";
 
@@ -68,8 +68,8 @@ export async function sendToInbox(
   invariant(target >= 0 && target < partitions, "the inbox has that partition");
 
   const weight = records.reduce((bytes, record) => bytes + weigh(record.value), 0);
-  const columns = { ...columnsOf(records), recordKeys };
-  const sections = records.length > 0 ? [recordSection(RECORDS_SECTION, columns, weight)] : [];
+  const content = { ...packRecords(records), recordKeys };
+  const sections = records.length > 0 ? [{ name: RECORDS_SECTION, content, count: records.length, weight }] : [];
   const toAll = message.partition === undefined && (watermark !== undefined || end);
   const send = (partition: number): Promise<void> =>
     partition === target

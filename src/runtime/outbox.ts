@@ -2,24 +2,17 @@ import { MAX_TIME, MIN_TIME } from "../codec/time.js";
 import { weigh } from "../codec/values.js";
 import { type KeyValue, keyGroupOf, subtaskOf } from "../state/key-groups.js";
 import { keyText } from "../state/keys.js";
-import type { Chain, Routed } from "./chain.js";
+import type { Chain } from "./chain.js";
+import type { Routed } from "./effects.js";
 import type { Section } from "./log.js";
 import type { Progress } from "./progress.js";
-import { type RecordColumns, recordSection } from "./records.js";
+import { SectionDraft } from "./section-draft.js";
 import type { TaskSetup } from "./task-setup.js";
 import { sectionName } from "./topology.js";
 import { WatermarkGenerator } from "./watermarks.js";
 
-interface Draft {
-  readonly name: string;
-  readonly columns: RecordColumns;
-  weight: number;
-  /** The last watermark that its reader has been given. */
-  watermark: number;
-}
-
 interface KeySlot {
-  readonly draft: Draft;
+  readonly draft: SectionDraft;
   readonly index: number;
 }
 
@@ -29,7 +22,7 @@ export class Outbox {
   weight = 0;
   readonly generators: readonly WatermarkGenerator[];
   /** By edge, then by the reader's subtask. */
-  readonly #drafts: Draft[][];
+  readonly #drafts: SectionDraft[][];
   /** By edge. A key is hashed once for each batch. */
   readonly #keys: { readonly plain: Map<unknown, KeySlot>; readonly arrays: Map<unknown, KeySlot> }[];
   readonly #turns: number[];
@@ -50,25 +43,15 @@ export class Outbox {
   add({ edge, key, value, timestamp }: Routed): void {
     const slot = key === undefined ? undefined : this.#slotOf(edge, key);
     const draft = slot?.draft ?? this.#draftFor(edge, this.#readerOf(edge));
-    const { columns } = draft;
-    const watermark = this.#watermarkOf(edge);
-    if (watermark > draft.watermark) {
-      columns.watermarks ??= [];
-      columns.watermarks.push(columns.values.length, watermark);
-      draft.watermark = watermark;
-    }
-    if (timestamp !== undefined) columns.timestamps ??= columns.values.map(() => null);
-    columns.timestamps?.push(timestamp ?? null);
-    if (slot) columns.keyIndexes!.push(slot.index);
-    columns.values.push(value);
     const weight = weigh(value);
-    draft.weight += weight;
+    draft.addWatermark(this.#watermarkOf(edge));
+    draft.add(value, weight, timestamp, slot?.index);
     this.weight += weight;
     this.count++;
   }
 
   sections(): Section[] {
-    return this.#drafts.flat().map(({ name, columns, weight }) => recordSection(name, columns, weight));
+    return this.#drafts.flat().map((draft) => draft.section());
   }
 
   sectionNames(): Set<string> {
@@ -106,21 +89,17 @@ export class Outbox {
     const { maxParallelism } = this.setup.manifest;
     const group = keyGroupOf(key, maxParallelism);
     const draft = this.#draftFor(edge, subtaskOf(group, this.chain.edges[edge]!.reader.parallelism, maxParallelism));
-    draft.columns.keys ??= [];
-    draft.columns.keyIndexes ??= [];
-    const slot = { draft, index: draft.columns.keys.push([keyText(key), group]) - 1 };
+    const slot = { draft, index: draft.addKey(keyText(key), group) };
     slots.set(identity, slot);
     return slot;
   }
 
-  #draftFor(edge: number, reader: number): Draft {
+  #draftFor(edge: number, reader: number): SectionDraft {
     const drafts = this.#drafts[edge]!;
-    drafts[reader] ??= {
-      name: sectionName(edge, this.chain.edges[edge]!, reader),
-      columns: { values: [] },
-      weight: 0,
-      watermark: this.progress.outputs[edge]?.[0] ?? MIN_TIME,
-    };
+    drafts[reader] ??= new SectionDraft(
+      sectionName(edge, this.chain.edges[edge]!, reader),
+      this.progress.outputs[edge]?.[0] ?? MIN_TIME,
+    );
     return drafts[reader];
   }
 }

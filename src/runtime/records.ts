@@ -1,27 +1,29 @@
-import { type Column, pack, unpack } from "../codec/columns.js";
-import { damaged } from "../codec/frame.js";
-import type { Stored } from "../codec/values.js";
+import { openList, type PackedList, packList, type ValueList } from "../codec/value-list.js";
 import type { RawRecord } from "../operators/source.js";
-import type { Entry, Section } from "./log.js";
+import type { Entry } from "./log.js";
 
 /** The records of one entry for one reader, a column for each field. A column that no record needs is left out. */
-export interface RecordColumns {
-  readonly values: Stored[];
-  timestamps?: (number | null)[];
+export interface RecordColumns<List = ValueList> {
+  readonly values: List;
+  /** Null where a record has none. */
+  readonly timestamps?: List;
   /** The text and key group of each distinct key, and for each record its place among them. */
-  keys?: (readonly [text: string, group: number])[];
-  keyIndexes?: number[];
+  readonly keys?: readonly (readonly [text: string, group: number])[];
+  readonly keyIndexes?: readonly number[];
   /** Pairs of numbers: a record's index, and the watermark that comes before it. */
-  watermarks?: number[];
+  readonly watermarks?: readonly number[];
   /** Why a source could not read the record. */
-  errors?: (string | null)[];
+  readonly errors?: readonly (string | null)[];
   /** What a source recognises a repeated record by. */
-  recordKeys?: readonly string[];
+  readonly recordKeys?: readonly string[];
   /** For a pull source. */
-  partitions?: string[];
+  readonly partitions?: readonly string[];
 }
 
-export function columnsOf(records: readonly RawRecord[]): RecordColumns {
+/** As a log holds them. */
+export type PackedRecords = RecordColumns<PackedList>;
+
+export function columnsOf(records: readonly RawRecord[]): RecordColumns<RawRecord["value"][]> {
   const column = <T>(pick: (record: RawRecord) => T | undefined): (T | null)[] | undefined =>
     records.some((record) => pick(record) !== undefined) ? records.map((record) => pick(record) ?? null) : undefined;
   return {
@@ -31,26 +33,14 @@ export function columnsOf(records: readonly RawRecord[]): RecordColumns {
   };
 }
 
-/** As a log holds them. */
-interface PackedRecords extends Omit<RecordColumns, "values" | "timestamps"> {
-  readonly values: Column;
-  readonly timestamps?: Column;
-}
-
-export function recordSection(name: string, columns: RecordColumns, weight: number): Section {
-  const { values, timestamps } = columns;
-  const content: PackedRecords = { ...columns, values: pack(values), timestamps: timestamps && pack(timestamps) };
-  return { name, content, count: values.length, weight };
+export function packRecords(records: readonly RawRecord[]): PackedRecords {
+  const { values, timestamps, errors } = columnsOf(records);
+  return { values: packList(values), timestamps: timestamps && packList(timestamps), errors };
 }
 
 export async function readRecords(entry: Entry<unknown>, section: string): Promise<RecordColumns> {
   const packed = await entry.read<PackedRecords>(section);
-  if (packed === undefined) return { values: [] };
-  const { count } = entry.sizeOf(section);
-  try {
-    const timestamps = packed.timestamps && (unpack(packed.timestamps, count) as (number | null)[]);
-    return { ...packed, values: unpack(packed.values, count), timestamps };
-  } catch (error) {
-    throw damaged(entry.name, (error as Error).message);
-  }
+  if (!packed) return { values: [] };
+  const open = (list: PackedList): ValueList => openList(list, entry.sizeOf(section).count, entry.name);
+  return { ...packed, values: open(packed.values), timestamps: packed.timestamps && open(packed.timestamps) };
 }

@@ -8,14 +8,11 @@ import type { KeyedStore } from "../state/keyed-store.js";
 import type { Key } from "../state/keys.js";
 import { makeTimer, type TimeDomain, type Timer } from "../state/timers.js";
 import { isVisible } from "../state/ttl.js";
-import type { Chain, Observed, Routed } from "./chain.js";
+import type { Chain } from "./chain.js";
+import { Effects } from "./effects.js";
 import type { Arrival } from "./inputs.js";
 import { idPrefix, type TaskSetup } from "./task-setup.js";
 import { ANY } from "./watermarks.js";
-
-export type Effect = Routed | Observed | { readonly kind: "set" | "delete"; readonly timer: Timer } | typeof LATE;
-
-const LATE = { kind: "late" } as const;
 
 /** What the works of one batch share. */
 export interface WorkScope {
@@ -30,7 +27,7 @@ export interface WorkScope {
  * until the batch has got to it. So works of different keys may overlap, and one that fails leaves nothing behind.
  */
 export abstract class BaseWork implements Work {
-  readonly effects: Effect[] = [];
+  readonly effects = new Effects();
   scope: KeyScope | undefined;
   /** Settles when the operator's handler has. */
   running: PromiseLike<unknown> | undefined;
@@ -73,15 +70,15 @@ export abstract class BaseWork implements Work {
   }
 
   setTimer(domain: TimeDomain, time: number, namespace = ""): void {
-    this.effects.push({ kind: "set", timer: this.#timer(domain, time, namespace) });
+    this.effects.add({ kind: "set", timer: this.#timer(domain, time, namespace), next: undefined });
   }
 
   deleteTimer(domain: TimeDomain, time: number, namespace = ""): void {
-    this.effects.push({ kind: "delete", timer: this.#timer(domain, time, namespace) });
+    this.effects.add({ kind: "delete", timer: this.#timer(domain, time, namespace), next: undefined });
   }
 
   late(value: unknown): void {
-    this.effects.push(LATE);
+    this.effects.add({ kind: "late", next: undefined });
     this.emit("late", value, this.timestamp);
   }
 
@@ -155,7 +152,7 @@ export class RecordWork extends BaseWork {
     super(
       batch,
       keyOfArrival(arrival),
-      arrival.segment.columns.timestamps?.[arrival.index] ?? undefined,
+      (arrival.segment.columns.timestamps?.at(arrival.index) ?? undefined) as number | undefined,
       arrival.watermark,
     );
   }
@@ -166,7 +163,11 @@ export class RecordWork extends BaseWork {
   }
 
   get content(): Stored {
-    return this.arrival.segment.columns.values[this.arrival.index]!;
+    return this.arrival.segment.columns.values.at(this.arrival.index) as Stored;
+  }
+
+  forward(): void {
+    this.batch.chain.forward(this.content, this.timestamp, this.effects);
   }
 
   override get version(): number {
