@@ -157,6 +157,23 @@ test("a window's results are in time for the window after it", async () => {
   expect(firings(harness)).toEqual(["0..10: 0 5 5"]);
 });
 
+test.for([false, true])("a session that grows moves its timer only when that fires (cold: %s)", async (cold) => {
+  const harness = await startWindows(windows.session(10), {}, { cold });
+  const timers = async () =>
+    (await stored(harness)).filter((address) => address[0] === "#").map((address) => Number(address.slice(4, 20)));
+  await sendAt(harness, [0, 5, 8, 30, 35]);
+  expect(await timers()).toEqual([9, 39]);
+  await harness.watermark("in", 12);
+  expect([firings(harness), await timers()]).toEqual([[], [17, 39]]);
+
+  await sendAt(harness, [18, 25]);
+  expect(await timers()).toEqual([17]);
+  await harness.watermark("in", 43);
+  expect(firings(harness)).toEqual([]);
+  await harness.watermark("in", 44);
+  expect([firings(harness), await stored(harness)]).toEqual([["0..45: 0 5 8 18 30 35 25"], []]);
+});
+
 test("a record without a timestamp stops an event-time window, with the remedy", async () => {
   const harness = await startWindows();
   await expect(harness.send("in", { key: "a", time: 1 })).rejects.toThrow("Add withEventTime");
@@ -166,6 +183,7 @@ test("settings that cannot work are refused", () => {
   expect(() => windows.tumbling(0)).toThrow("at least 1 ms");
   expect(() => windows.tumbling("1h", { offset: "-1h" })).toThrow("Keep it below");
   expect(() => windows.sliding("1d", "1s")).toThrow("Use a longer slide");
+  expect(() => startWindows(windows.tumbling(5), { purge: "false" })).toThrow("purge");
   const unmergeable = { create: () => 0, add: (sum: number) => sum + 1, result: (sum: number) => sum };
   expect(() => start((keyed) => keyed.window(windows.session(5)).aggregate("op", unmergeable))).toThrow(
     "needs a merge",

@@ -2,7 +2,7 @@ import { showWatermark } from "../../codec/time.js";
 import { copy } from "../../codec/values.js";
 import { type Duration, toMs } from "../../duration.js";
 import { quote, WeirflowError } from "../../errors.js";
-import { checkFunction, checkKeys } from "../../options.js";
+import { checkBoolean, checkFunction, checkKeys } from "../../options.js";
 import { checkAggregator } from "../../state/descriptors.js";
 import type { Aggregator } from "../../state/handles.js";
 import { accumulate } from "../../state/value-state.js";
@@ -87,6 +87,7 @@ export function windowOperator(
     throw new WeirflowError(`Sessions merge, so the aggregate of ${quote(uid)} needs a merge(a, b). Add one.`);
   }
   const latenessMs = toMs(options.allowedLateness ?? 0, "allowedLateness");
+  const purge = checkBoolean(options.purge ?? false, "purge");
   const byCount = assigner.kind === "count" ? countTrigger(assigner.assign(0)[0]!.end) : undefined;
   const trigger = (options.trigger ?? byCount) as Trigger<unknown> | undefined;
   return {
@@ -96,6 +97,6 @@ export function windowOperator(
     sides: ["late"],
     sequential: false,
     listens: false,
-    create: (host) => new WindowOperator(host, { assigner, latenessMs, purge: options.purge ?? false, trigger, fn }),
+    create: (host) => new WindowOperator(host, { assigner, latenessMs, purge, trigger, fn }),
   };
 }

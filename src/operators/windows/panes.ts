@@ -10,7 +10,13 @@ import type { Window } from "./assigners.js";
 import type { Pane } from "./triggers.js";
 
 /** A session keeps the namespace of its first window as it grows, so that growing moves no state. */
-export type Session = { readonly start: number; readonly end: number; readonly namespace: string };
+export type Session = {
+  readonly start: number;
+  readonly end: number;
+  readonly namespace: string;
+  /** Set where it has grown past its one timer, which is at this time and is moved only when it fires. */
+  readonly timerAt?: number;
+};
 
 export function windowStates(keepsRecords: boolean, merges: boolean): Record<string, StateDescriptor> {
   return {

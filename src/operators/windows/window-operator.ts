@@ -1,5 +1,4 @@
 import { type Awaitable, andThen } from "../../awaitable.js";
-import { clampTime } from "../../codec/time.js";
 import { copy } from "../../codec/values.js";
 import { WeirflowError } from "../../errors.js";
 import { oneOf } from "../../options.js";
@@ -8,6 +7,7 @@ import type { Operator, OperatorHost, Work } from "../operator.js";
 import type { Window, WindowAssigner } from "./assigners.js";
 import { namespaceOf, Panes, type Session, windowOf } from "./panes.js";
 import { forgetTimer, type Pane, type Trigger, type TriggerAction, triggerContext } from "./triggers.js";
+import { WindowTimes } from "./window-times.js";
 
 /** What a window does with its records: folds them as they come, or keeps them in a list. */
 export interface WindowFunction {
@@ -37,6 +37,7 @@ export function eventTimeOf(work: Work, what: string): number {
 export class WindowOperator implements Operator {
   readonly #panes: Panes;
   readonly #domain: TimeDomain;
+  readonly #times: WindowTimes;
   /** Of the lists that the assigner gives again and again. */
   readonly #namespaces = new WeakMap<readonly Window[], readonly string[]>();
 
@@ -46,6 +47,7 @@ export class WindowOperator implements Operator {
   ) {
     this.#panes = new Panes(host);
     this.#domain = settings.assigner.domain;
+    this.#times = new WindowTimes(settings.assigner, settings.latenessMs);
   }
 
   onRecord(work: Work, value: unknown): Awaitable<void> {
@@ -64,7 +66,9 @@ export class WindowOperator implements Operator {
   async onTimer(work: Work, { domain, time, namespace }: Timer): Promise<void> {
     const scope = work.scope!;
     const sessions = this.settings.assigner.kind === "session" ? await this.#panes.sessions(scope) : undefined;
-    const window = sessions ? sessions.find((session) => session.namespace === namespace) : windowOf(namespace);
+    const session = sessions?.find((each) => each.namespace === namespace);
+    if (session?.timerAt === time && domain === this.#domain) return this.#moveTimer(work, sessions!, session);
+    const window = sessions ? session : windowOf(namespace);
     const pane = await this.#panes.read(scope, namespace);
     if (!window || !pane) return;
 
@@ -73,28 +77,30 @@ export class WindowOperator implements Operator {
       const action = trigger?.onTimer?.({ time, domain }, this.#triggerContext(work, window, namespace, pane));
       await this.#act(work, window, namespace, pane, action);
     }
-    const isOwn = this.#isOwnTimer(window, domain, time);
-    if (isOwn && time === this.#endTime(window)) {
+    const isOwn = this.#times.hasTimer(window, domain, time);
+    if (isOwn && time === this.#times.end(window)) {
       const action = trigger?.onWindowEnd
         ? trigger.onWindowEnd(this.#triggerContext(work, window, namespace, pane))
         : "fire";
       await this.#act(work, window, namespace, pane, action);
     }
-    if (!isOwn || time !== this.#cleanupTime(window)) return this.#save(work, namespace, pane);
+    if (!isOwn || time !== this.#times.cleanup(window)) return this.#save(work, namespace, pane);
 
     this.#remove(work, namespace, pane);
-    if (sessions)
-      this.#panes.writeSessions(
-        scope,
-        sessions.filter((session) => session !== window),
-      );
+    if (sessions) this.#panes.writeSessions(scope, without(sessions, session));
+  }
+
+  #moveTimer(work: Work, sessions: readonly Session[], session: Session): void {
+    const { start, end, namespace } = session;
+    work.setTimer(this.#domain, this.#times.cleanup(session), namespace);
+    this.#panes.writeSessions(work.scope!, [...without(sessions, session), { start, end, namespace }]);
   }
 
   /** Whether any window took the record. */
   #addToAll(work: Work, assigned: readonly Window[], value: unknown): Awaitable<boolean> {
     // The earliest window is the last, and closes first.
-    const isAllOpen = assigned.length > 0 && !this.#isClosed(work, assigned[assigned.length - 1]!);
-    const open = isAllOpen ? assigned : assigned.filter((window) => !this.#isClosed(work, window));
+    const isAllOpen = assigned.length > 0 && !this.#times.isClosed(work, assigned[assigned.length - 1]!);
+    const open = isAllOpen ? assigned : assigned.filter((window) => !this.#times.isClosed(work, window));
     const known = this.#namespaces.get(open);
     const namespaces = known ?? open.map(namespaceOf);
     if (!known && isAllOpen) this.#namespaces.set(open, namespaces);
@@ -102,7 +108,7 @@ export class WindowOperator implements Operator {
     const reads = namespaces.map((namespace) => this.#panes.read(work.scope!, namespace));
     const addFrom = (panes: readonly (Pane | undefined)[], first: number): Awaitable<boolean> => {
       for (let i = first; i < open.length; i++) {
-        if (!panes[i]) this.#setOwnTimers(work, open[i]!, namespaces[i]!);
+        if (!panes[i]) this.#times.setTimers(work, open[i]!, namespaces[i]!);
         const own = i + 1 < open.length ? copy(value) : value;
         const added = this.#add(work, open[i]!, namespaces[i]!, panes[i] ?? {}, own);
         if (added instanceof Promise) return added.then(() => addFrom(panes, i + 1));
@@ -118,20 +124,24 @@ export class WindowOperator implements Operator {
     const touches = ({ start, end }: Session): boolean => start <= window.end && window.start <= end;
     const touched = sessions.filter(touches);
     const [first] = touched;
-    const merged: Session = {
+    const bounds = {
       // JSON has no -0.
       start: Math.min(window.start, first?.start ?? Infinity) + 0,
       end: Math.max(window.end, touched.at(-1)?.end ?? -Infinity),
-      namespace: first?.namespace ?? namespaceOf(window),
     };
-    if (this.#isClosed(work, merged)) return false;
+    if (this.#times.isClosed(work, bounds)) return false;
+    const timerAt = first && !this.settings.trigger ? this.#times.timerToKeep(first, bounds) : undefined;
+    const { start, end } = bounds;
+    const namespace = first?.namespace ?? namespaceOf(window);
+    const merged: Session = timerAt === undefined ? { start, end, namespace } : { start, end, namespace, timerAt };
 
     const addTo = (pane: Pane = {}): Awaitable<boolean> => {
-      if (first?.end !== merged.end) {
-        if (first) this.#deleteOwnTimers(work, first, pane);
-        this.#setOwnTimers(work, merged, merged.namespace);
+      const hasOtherEnd = first?.end !== end || first.timerAt !== timerAt;
+      if (hasOtherEnd && timerAt === undefined) {
+        if (first) this.#times.deleteTimers(work, first, pane);
+        this.#times.setTimers(work, merged, namespace);
       }
-      if (first?.end !== merged.end || first.start !== merged.start || touched.length > 1) {
+      if (hasOtherEnd || first.start !== start || touched.length > 1) {
         this.#panes.writeSessions(scope, [...sessions.filter((session) => !touches(session)), merged]);
       }
       return andThen(this.#add(work, merged, merged.namespace, pane, value), () => true);
@@ -163,7 +173,7 @@ export class WindowOperator implements Operator {
     }
     const { timers } = this.#triggerContext(work, other, namespace, pane);
     for (const [domain, time] of otherPane.timers ?? []) timers[domain].set(time);
-    this.#deleteOwnTimers(work, other, {});
+    this.#times.deleteTimers(work, other, {});
     this.#remove(work, other.namespace, otherPane);
   }
 
@@ -172,7 +182,7 @@ export class WindowOperator implements Operator {
     if (!fn.fold) this.#panes.records(work.scope!, namespace).add(value);
     pane.content = fn.fold ? fn.fold.add(pane.content, trigger?.onRecord ? copy(value) : value) : true;
 
-    const isPastEnd = this.#domain === "event" && this.#endTime(window) <= work.watermark;
+    const isPastEnd = this.#domain === "event" && this.#times.end(window) <= work.watermark;
     const action = trigger?.onRecord
       ? trigger.onRecord(value, this.#triggerContext(work, window, namespace, pane))
       : isPastEnd
@@ -221,41 +231,12 @@ export class WindowOperator implements Operator {
     this.#panes.write(work.scope!, namespace, undefined);
   }
 
-  /** A processing-time window waits out its last millisecond, in which a record can still arrive. */
-  #endTime(window: Window): number {
-    return this.#domain === "event" ? window.end - 1 : window.end;
-  }
-
-  #cleanupTime(window: Window): number {
-    return clampTime(this.#endTime(window) + (this.#domain === "event" ? this.settings.latenessMs : 0));
-  }
-
-  #isClosed(work: Work, window: Window): boolean {
-    return this.#domain === "event" && this.#cleanupTime(window) <= work.watermark;
-  }
-
-  #isOwnTimer(window: Window, domain: TimeDomain, time: number): boolean {
-    if (this.settings.assigner.kind === "count" || domain !== this.#domain) return false;
-    return time === this.#endTime(window) || time === this.#cleanupTime(window);
-  }
-
-  #setOwnTimers(work: Work, window: Window, namespace: string): void {
-    if (this.settings.assigner.kind === "count") return;
-    const endTime = this.#endTime(window);
-    const cleanupTime = this.#cleanupTime(window);
-    if (endTime < cleanupTime && endTime > work.watermark) work.setTimer(this.#domain, endTime, namespace);
-    work.setTimer(this.#domain, cleanupTime, namespace);
-  }
-
-  #deleteOwnTimers(work: Work, session: Session, pane: Pane): void {
-    for (const time of new Set([this.#endTime(session), this.#cleanupTime(session)])) {
-      const isTriggers = pane.timers?.some((timer) => timer[0] === this.#domain && timer[1] === time);
-      if (!isTriggers) work.deleteTimer(this.#domain, time, session.namespace);
-    }
-  }
-
   #triggerContext(work: Work, window: Window, namespace: string, pane: Pane): ReturnType<typeof triggerContext> {
     const bounds = { start: window.start, end: window.end };
-    return triggerContext(work, bounds, namespace, pane, (domain, time) => this.#isOwnTimer(window, domain, time));
+    return triggerContext(work, bounds, namespace, pane, (domain, time) => this.#times.hasTimer(window, domain, time));
   }
+}
+
+function without(sessions: readonly Session[], session: Session | undefined): Session[] {
+  return sessions.filter((other) => other !== session);
 }
