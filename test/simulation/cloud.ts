@@ -76,7 +76,8 @@ export class Cloud {
     for (let gapMs = MINUTE_MS, seen = 0; ; ) {
       await world.sleep(gapMs);
       if (world.isHealed) return;
-      gapMs = this.invocations === seen && this.isQuiet ? GRACE_MS + MINUTE_MS : Math.min(gapMs * 2, 5 * MINUTE_MS);
+      const mayWait = this.invocations === seen && this.isQuiet && world.plan.faults.aim !== "log read";
+      gapMs = mayWait ? GRACE_MS + MINUTE_MS : Math.min(gapMs * 2, 5 * MINUTE_MS);
       seen = this.invocations;
       void this.sweep();
     }

@@ -18,15 +18,35 @@ export type Fault = (typeof CALL_FAULTS)[number] | (typeof OTHER_FAULTS)[number]
 const OPERATIONS = ["checkpoint", "savepoint", "stop", "rescale", "restore", "cancel", "deploy", "dispose"] as const;
 export type OperationName = (typeof OPERATIONS)[number];
 
-export type Plan = ReturnType<typeof makePlan>;
+/** The kinds of call at which a seed may aim all its faults. */
+export type Aim = "item write" | "log read" | "bell";
 
-/**
- * What one seed runs. Each leaves out most features and faults, and has much of the rest: that finds more than a
- * little of everything, and keeps a seed cheap.
- */
-export function makePlan(dice: Dice) {
+export type Plan = ReturnType<typeof anyPlan>;
+
+/** What one seed runs. Some races need several rare things at once, so one seed in five sets the stage for one. */
+export function makePlan(dice: Dice): Plan {
+  const aim = dice.chance(0.2) ? dice.pick<Aim>(["item write", "log read", "bell"]) : undefined;
   // Without the sweep, only bells and alarms keep the job going, and no alarm is set more than 90 seconds ahead.
-  const sweeps = dice.chance(0.8);
+  const plan = anyPlan(dice, aim ? aim !== "bell" : dice.chance(0.8));
+  if (!aim) return plan;
+  const { job, tuning, input, cloud } = plan;
+  const isLog = aim === "log read";
+  const faults = { aim, kinds: ["death", "stall", "freeze", "late write"] as Fault[], rate: 0.15, budget: 12 };
+  const options = { ...job.options, checkpoints: { ...job.options.checkpoints, interval: false as const } };
+  if (aim === "bell") return { ...plan, faults, operations: [], job: { ...job, options } };
+  return {
+    ...plan,
+    faults,
+    operations: [],
+    job: { ...job, options: { ...options, backend: "dynamodb" } },
+    tuning: { ...tuning, flushEntries: isLog ? 3 : 1 },
+    input: { ...input, keys: 1, requests: 6, pausesMs: isLog ? [200, HOUR_MS] : [3000, MINUTE_MS] },
+    cloud: { ...cloud, visibilityMs: 1500, coldShare: 1 },
+  };
+}
+
+/** Each leaves out most features and faults, and has much of the rest. That finds more than a little of everything. */
+function anyPlan(dice: Dice, sweeps: boolean) {
   const mode = dice.chance(0.05) ? "at-least-once" : "exactly-once";
   // Most faults show in a small job, which costs a tenth as much.
   const isLarge = dice.chance(0.05);
@@ -75,6 +95,7 @@ export function makePlan(dice: Dice) {
       skewMs: dice.pick([0, 0, 2 * SECOND_MS, sweeps ? 2 * MINUTE_MS : 0]),
     },
     faults: {
+      aim: undefined as Aim | undefined,
       kinds: [...CALL_FAULTS, ...OTHER_FAULTS].filter((name) => dice.chance(0.5) && (sweeps || name !== "lost bell")),
       rate: dice.pick([0.01, 0.03, 0.1]),
       budget: dice.pick([4, 10, isLarge ? 60 : 20]),

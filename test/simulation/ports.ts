@@ -1,5 +1,5 @@
 import type { Bell, BlobInfo, BlobStore, Item, ItemKey, Platform, Table } from "../../src/platform/ports.js";
-import { CALL_FAULTS } from "./plan.js";
+import { type Aim, CALL_FAULTS } from "./plan.js";
 import type { Actor } from "./scheduler.js";
 import { InjectedError, type World } from "./world.js";
 
@@ -13,6 +13,7 @@ export interface Watcher {
 interface Call<T> {
   readonly service: string;
   readonly writes?: boolean;
+  readonly aim?: Aim;
   describe(): string;
   /** `isPartial` asks for only a part of a batch. */
   perform(actor: Actor, isPartial: boolean): Promise<T> | T;
@@ -24,13 +25,19 @@ interface Call<T> {
 export class Network {
   readonly #downUntil = new Map<string, number>();
 
-  constructor(private readonly world: World) {}
+  constructor(readonly world: World) {}
+
+  /** The one whose function is making the call. */
+  get operator() {
+    return this.world.current.name.split(".")[0];
+  }
 
   call<T>(call: Call<T>) {
     const { world } = this;
     const { current: actor, dice } = world;
     const isDown = !world.isHealed && (this.#downUntil.get(call.service) ?? 0) > world.now;
-    const fault = isDown ? "throttle" : world.fault(CALL_FAULTS, call.writes ? 3 : 1);
+    const { aim = call.aim } = world.plan.faults;
+    const fault = isDown ? "throttle" : world.fault(CALL_FAULTS, aim !== call.aim ? 0 : call.writes ? 3 : 1);
     const latencyMs = dice.int(1, world.plan.cloud.latencyMs);
     const land = (isPartial = false) => {
       if (world.trace) world.note(`${call.describe()}${isPartial ? " (in part)" : ""}`, actor);
@@ -88,6 +95,7 @@ const show = ({ partition, sort }: ItemKey) => `${partition}/${sort.replace(/^0+
 
 function table(network: Network, real: Table, written: Watcher["logWritten"], removed: () => void): Table {
   const service = "table";
+  const isState = real === network.world.services.stateTable;
   return {
     get: (key) => network.call({ service, describe: () => `get ${show(key)}`, perform: () => real.get(key) }),
     getMany: (keys) =>
@@ -95,6 +103,7 @@ function table(network: Network, real: Table, written: Watcher["logWritten"], re
     query: (partition, range) =>
       network.call({
         service,
+        aim: partition.startsWith(`log#${network.operator}#`) ? "log read" : undefined,
         describe: () => `query ${partition} ${range.reverse ? "newest" : (range.from?.replace(/^0+/, "") ?? "")}`,
         perform: () => real.query(partition, range),
       }),
@@ -107,6 +116,7 @@ function table(network: Network, real: Table, written: Watcher["logWritten"], re
       return network.call({
         service,
         writes: true,
+        aim: isState ? "item write" : undefined,
         describe: () => `put ${show(item)} v${item.version}`,
         perform: (actor, isPartial) => !isPartial && put(actor),
         retry: async (actor) => (await real.get(item)) === item || put(actor),
@@ -174,6 +184,7 @@ export function faultyPlatform(
     await network.call({
       service: "queue",
       writes: true,
+      aim: "bell",
       describe: () => `ring ${JSON.stringify(bells)}${delayMs ? ` in ${delayMs} ms` : ""}`,
       perform(_, isPartial) {
         for (const bell of network.share(bells, isPartial)) post(bell, delayMs);
