@@ -148,8 +148,7 @@ async function writeFiles(
 async function sizesOf({ platform, job }: Control, snapshot: Snapshot): Promise<{ bytes: number; newBytes: number }> {
   const last = snapshot.shared ? job.retained.at(-1) : undefined;
   // The sizes are only reported, so a checkpoint that someone has deleted must not fail the next.
-  const previous =
-    last && (await openSnapshot((place) => platform.blobsAt(place), last.location).catch(() => undefined));
+  const previous = last && (await openSnapshot(platform.blobsAt, last.location).catch(() => undefined));
   const old = filesOf(previous ? subtasksOf(previous.snapshot) : []);
   const metadataBytes = Buffer.byteLength(JSON.stringify(snapshot));
   const sizes = { bytes: metadataBytes, newBytes: metadataBytes };

@@ -66,7 +66,7 @@ export interface CheckpointStats {
   readonly error?: string;
 }
 
-export interface CheckpointSummary {
+interface CheckpointSummary {
   readonly completed: number;
   readonly failed: number;
   readonly restored: number;

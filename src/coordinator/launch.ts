@@ -33,7 +33,7 @@ export async function launch(
   options: RestoreOptions,
 ): Promise<Outcome | undefined> {
   const { platform, code } = control;
-  const source = from === undefined ? undefined : await openSnapshot((place) => platform.blobsAt(place), from);
+  const source = from === undefined ? undefined : await openSnapshot(platform.blobsAt, from);
   if (!control.job.active!.plan) {
     const plan = await planLaunch(control, source, options);
     await control.updateActive({ plan }, { nextEpoch: plan.epoch + 1 });

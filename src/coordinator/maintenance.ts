@@ -1,14 +1,14 @@
 import pMap from "p-map";
 import { DAY_MS, MINUTE_MS } from "../duration.js";
 import type { ResolvedJob } from "../job/resolve.js";
-import type { ItemKey, Platform } from "../platform/ports.js";
+import { type ItemKey, PARALLEL_READS, type Platform } from "../platform/ports.js";
 import { readHead, taskLog } from "../runtime/head.js";
 import { readItem, swapItem } from "../runtime/items.js";
 import { openSnapshot, type Snapshot } from "../snapshots/metadata.js";
 import { collectEpochs, collectFiles, collectLargeValues } from "./garbage.js";
 import { Control } from "./job-record.js";
 import { mergeTask } from "./merges.js";
-import { PARALLEL_READS, readTips, type TaskTip } from "./task-reports.js";
+import { readTips, type TaskTip } from "./task-reports.js";
 import { raiseInboxFloors, type TaskState, trimInboxes, trimTaskLog } from "./trimming.js";
 
 const LAST_ROUND_KEY: ItemKey = { partition: "job", sort: "maintenance" };
@@ -62,7 +62,7 @@ async function cleanUp(control: Control, tasks: readonly TaskState[], isNewDay: 
 /** Undefined if one cannot be read, since it is then unknown what it needs. It may just have been replaced. */
 async function readRetained({ platform, job }: Control): Promise<Snapshot[] | undefined> {
   const read = async ({ location }: { readonly location: string }): Promise<Snapshot> =>
-    (await openSnapshot((place) => platform.blobsAt(place), location)).snapshot;
+    (await openSnapshot(platform.blobsAt, location)).snapshot;
   try {
     return await pMap(job.retained, read, { concurrency: 4 });
   } catch (error) {

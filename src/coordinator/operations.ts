@@ -164,7 +164,7 @@ async function resume(control: Control, options: RestoreOptions): Promise<Outcom
 async function restore(control: Control, from: string, options: RestoreOptions): Promise<Outcome | undefined> {
   const { platform, code } = control;
   // The request's own location has been checked, but a checkpoint's files are in a folder beside it.
-  const { snapshot, files } = await openSnapshot((place) => platform.blobsAt(place), from);
+  const { snapshot, files } = await openSnapshot(platform.blobsAt, from);
   if (snapshot.shared) checkLocation(platform, code, files.location, "read");
   return launch(control, from, options);
 }
@@ -200,7 +200,7 @@ async function cancel(control: Control, outcome: Outcome): Promise<Outcome> {
 async function dispose(control: Control, location: string): Promise<Outcome> {
   const { platform, job } = control;
   if (!job.active!.verified) {
-    const { snapshot } = await openSnapshot((place) => platform.blobsAt(place), location);
+    const { snapshot } = await openSnapshot(platform.blobsAt, location);
     if (snapshot.kind !== "savepoint") {
       throw new WeirflowError(
         `${quote(location)} is a checkpoint, which its job removes by itself. Only a savepoint can be disposed of.`,

@@ -28,7 +28,7 @@ export interface Rewritten {
   readonly count: number;
 }
 
-interface Progress {
+interface RewriteProgress {
   readonly files: readonly FileRef[];
   readonly count: number;
   /** Where to go on. Null once it is done. */
@@ -53,13 +53,13 @@ async function advance(control: Control, rewrite: Rewrite, time: { isUp: boolean
   if (rewrite.sources.every((layers) => layers.length === 0)) return { layers: [], count: 0 };
   const { logTable } = control.platform;
   const key: ItemKey = { partition: `rewrite#${rewrite.name}`, sort: "progress" };
-  let stored = await readItem<Progress>(logTable, key);
+  let stored = await readItem<RewriteProgress>(logTable, key);
   if (stored?.value.after !== null) {
     const next = await writeMore(control, rewrite, stored?.value);
     // If another coordinator was first, its files count, and these are garbage.
     stored =
       (await swapItem(logTable, key, stored, next, control.now + PROGRESS_LIFE_MS)) ??
-      (await readItem<Progress>(logTable, key));
+      (await readItem<RewriteProgress>(logTable, key));
     time.isUp ||= control.isOutOfTime;
   }
   if (stored?.value.after !== null) return undefined;
@@ -67,7 +67,11 @@ async function advance(control: Control, rewrite: Rewrite, time: { isUp: boolean
   return { layers: files.length > 0 ? [{ files, keyGroups: rewrite.keyGroups }] : [], count };
 }
 
-async function writeMore(control: Control, rewrite: Rewrite, before: Progress | undefined): Promise<Progress> {
+async function writeMore(
+  control: Control,
+  rewrite: Rewrite,
+  before: RewriteProgress | undefined,
+): Promise<RewriteProgress> {
   const { sliceItems } = control.code.tuning;
   const tally = { count: before?.count ?? 0 };
   let after: Location | null = null;

@@ -16,7 +16,7 @@ import { type TimeDomain, timerOfRow } from "../state/timers.js";
 import { isVisible } from "../state/ttl.js";
 import { otherCode } from "./stopping.js";
 
-export interface StateValue {
+interface StateValue {
   /** As the state's handle gives it. A list is an array, a map a Map, and what is unset or empty is undefined. */
   readonly value: unknown;
   /** When its longest-lived part expires. */

@@ -1,5 +1,6 @@
 import pMap from "p-map";
 import { quote, WeirflowError } from "../errors.js";
+import { PARALLEL_READS } from "../platform/ports.js";
 import { inboxLog } from "../runtime/inbox.js";
 import { owesNotice } from "../runtime/steps.js";
 import { upTo } from "../runtime/topology.js";
@@ -8,7 +9,7 @@ import { type BarrierOptions, triggerBarrier } from "./checkpoints.js";
 import type { Control } from "./job-record.js";
 import { savepointDirectory } from "./locations.js";
 import type { Outcome, SavepointTarget } from "./requests.js";
-import { PARALLEL_READS, readTips, type TaskTip } from "./task-reports.js";
+import { readTips, type TaskTip } from "./task-reports.js";
 
 // The steps that operations are made of. Each is called again and again, and says when it is done.
 

@@ -1,5 +1,5 @@
 import pMap from "p-map";
-import type { Platform } from "../platform/ports.js";
+import { PARALLEL_READS, type Platform } from "../platform/ports.js";
 import { readHead, readTip, type Tip, taskLog } from "../runtime/head.js";
 import { inboxLog } from "../runtime/inbox.js";
 import type { Entry, Log } from "../runtime/log.js";
@@ -9,7 +9,6 @@ import { nextStep } from "../runtime/steps.js";
 import { inboxPartitions, logChannels, type TaskId, tasksOf } from "../runtime/topology.js";
 import { findOperator } from "../snapshots/manifest.js";
 
-export const PARALLEL_READS = 32;
 /** How far a report looks for a waiting record. Past either bound, any unread entry counts as one. */
 const MAX_SEARCHED_CHANNELS = 8;
 const MAX_SEARCHED_ENTRIES = 32;

@@ -22,7 +22,7 @@ export interface Sink<T = unknown> {
   readonly createWriter: (host: OperatorHost) => SinkWriter<T>;
 }
 
-export interface SinkWriter<T> extends Omit<Operator, "onRecord" | "onTimer" | "onEnd"> {
+interface SinkWriter<T> extends Omit<Operator, "onRecord" | "onTimer" | "onEnd"> {
   /** Called before the batch commits, so a retry may bring the same records again, in other batches. */
   readonly write: (records: SinkRecord<T>[]) => Promise<void>;
 }

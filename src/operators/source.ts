@@ -82,7 +82,7 @@ export interface PullDefinition<T, States> extends Hooks<States> {
   pull(ctx: PullContext<T, States>): PullResult | void | Promise<PullResult | void>;
 }
 
-export type PullCollector = Pick<PullContext<unknown, unknown>, "emit" | "reject" | "partitions" | "pullAgainIn">;
+type PullCollector = Pick<PullContext<unknown, unknown>, "emit" | "reject" | "partitions" | "pullAgainIn">;
 
 export interface SourceOperator extends Operator {
   pull?(collector: PullCollector): Promise<PullResult>;

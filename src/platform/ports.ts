@@ -10,13 +10,16 @@ export interface Platform {
   /** The job's own bucket or folder. */
   readonly blobs: BlobStore;
   /** Opens a snapshot location: `s3://bucket/prefix`, or a folder where there is a file system. */
-  blobsAt(location: string): BlobStore;
+  readonly blobsAt: (location: string) => BlobStore;
   readonly doorbells: Doorbells;
   readonly clock: Clock;
   readonly monitor: Monitor;
   /** 32 random hexadecimal digits. */
   newId(): string;
 }
+
+/** How many reads the engine has under way at once, where it needs one for each of many logs or key groups. */
+export const PARALLEL_READS = 32;
 
 export interface ItemKey {
   /** At most 2,048 bytes. */

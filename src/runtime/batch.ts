@@ -12,7 +12,7 @@ import type { Arrival } from "./inputs.js";
 import { Outbox } from "./outbox.js";
 import { draftOf, type Progress } from "./progress.js";
 import { storeOrDescribe } from "./pull.js";
-import { Repeats } from "./repeats.js";
+import { rememberKey } from "./repeats.js";
 import type { TaskLog } from "./task-log.js";
 import type { TaskSetup } from "./task-setup.js";
 import type { TaskId } from "./topology.js";
@@ -68,7 +68,7 @@ export class Batch implements WorkScope {
   }
 
   remember(key: Key): void {
-    new Repeats(this.setup, this.keyed).remember(key, this.now);
+    rememberKey(this.setup, this.keyed, key, this.now);
   }
 
   deadLetter(recordId: string, key: KeyValue | undefined, value: Stored, error: unknown): void {

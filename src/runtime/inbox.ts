@@ -3,13 +3,14 @@ import { invariant, quote, WeirflowError } from "../errors.js";
 import { operatorNamed, type ResolvedJob } from "../job/resolve.js";
 import type { RawRecord } from "../operators/source.js";
 import type { Platform } from "../platform/ports.js";
-import { keyGroupOf, subtaskOf } from "../state/key-groups.js";
+import { findOperator } from "../snapshots/manifest.js";
+import { keyGroupOf } from "../state/key-groups.js";
 import { escapeText } from "../state/keys.js";
 import { setAlarm } from "./invocation.js";
 import { type Body, Log, type Section } from "./log.js";
 import { packRecords } from "./records.js";
 import { readRunningJob } from "./running-job.js";
-import { partitionKeyGroup, upTo } from "./topology.js";
+import { inboxReader, upTo } from "./topology.js";
 
 export interface InboxMessage {
   readonly records?: readonly RawRecord[];
@@ -133,7 +134,6 @@ async function readerOf(platform: Platform, job: ResolvedJob, uid: string, parti
   if (partition === 0) return 0;
   // A wrong guess only leaves the message to the sweep.
   const { manifest } = (await readRunningJob(platform).catch(() => undefined)) ?? job;
-  const { inbox, parallelism } = manifest.operators.find((operator) => operator.uid === uid) ?? {};
-  if (!inbox || !parallelism) return 0;
-  return subtaskOf(partitionKeyGroup(partition, inbox, manifest.maxParallelism), parallelism, manifest.maxParallelism);
+  const source = findOperator(manifest, uid);
+  return source?.inbox ? inboxReader(manifest, source, partition) : 0;
 }

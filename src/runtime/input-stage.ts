@@ -9,7 +9,7 @@ import { type Arrival, type Inputs, isRecord } from "./inputs.js";
 import type { Instance } from "./instance.js";
 import { flag, type Progress } from "./progress.js";
 import { type Pulled, pull } from "./pull.js";
-import { Repeats } from "./repeats.js";
+import { siftRepeats } from "./repeats.js";
 import type { RunningJob } from "./running-job.js";
 import type { TaskLog } from "./task-log.js";
 import type { TaskSetup } from "./task-setup.js";
@@ -57,7 +57,7 @@ export class InputStage {
     await this.inputs.poll(progress, this.job);
     try {
       const planned = await this.inputs.plan(progress, this.job, this.#batchRecords);
-      this.#arrivals = await new Repeats(this.setup, keyed).sift(planned, this.#now());
+      this.#arrivals = await siftRepeats(this.setup, keyed, planned, this.#now());
     } catch (error) {
       throw error instanceof ExpandFailure ? new HookFailure(error.cause) : error;
     }

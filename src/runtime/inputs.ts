@@ -1,5 +1,6 @@
 import pMap from "p-map";
 import { MIN_TIME } from "../codec/time.js";
+import { PARALLEL_READS } from "../platform/ports.js";
 import type { Key } from "../state/keys.js";
 import { type Channel, cursorAfter, openChannels, type Segment } from "./channels.js";
 import type { Entry } from "./log.js";
@@ -26,7 +27,6 @@ export function isRecord({ segment, index }: Arrival): boolean {
   return index < segment.columns.values.length;
 }
 
-const PARALLEL_READS = 32;
 /** About how many entries a task holds in memory for all its channels together. */
 const BUFFERED_ENTRIES = 1024;
 const MIN_POLL_ENTRIES = 16;

@@ -1,5 +1,5 @@
 import pMap from "p-map";
-import type { Bell } from "../platform/ports.js";
+import { type Bell, PARALLEL_READS } from "../platform/ports.js";
 import type { Batch } from "./batch.js";
 import { readTip, taskLog } from "./head.js";
 import { roundMs } from "./pacing.js";
@@ -7,8 +7,6 @@ import type { Progress } from "./progress.js";
 import { CONTROL, TASK_NEWS } from "./running-job.js";
 import type { TaskSetup } from "./task-setup.js";
 import { logChannels, type ReaderChannel, readerChannels } from "./topology.js";
-
-const PARALLEL_READS = 32;
 
 /** The tasks around one task: whom to ring, and whether its readers keep up. */
 export class Neighbours {

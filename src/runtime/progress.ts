@@ -99,7 +99,7 @@ export interface Progress {
   counts: Counts;
 }
 
-export type Counts = [recordsIn: number, recordsOut: number, lateRecords: number, deadLetters: number];
+type Counts = [recordsIn: number, recordsOut: number, lateRecords: number, deadLetters: number];
 
 export const COUNT_NAMES = ["recordsIn", "recordsOut", "lateRecords", "deadLetters"] as const;
 

@@ -1,4 +1,5 @@
 import pMap from "p-map";
+import { PARALLEL_READS } from "../platform/ports.js";
 import { mergeLayers } from "../snapshots/layers.js";
 import { readOperatorState } from "../snapshots/operator-state.js";
 import { HeapStore } from "../state/backends/heap.js";
@@ -21,7 +22,6 @@ interface OwnSection {
 
 const OWN = "own";
 const PAGE_ENTRIES = 500;
-const PARALLEL_READS = 16;
 const MEGABYTE = 1024 * 1024;
 /** Shares of a function's memory. The rest is for Node, the batch, and what weighing does not see. */
 const CACHE_SHARE = 0.125;

@@ -47,13 +47,13 @@ export function sectionName(edge: number, { routing }: InputManifest, reader: nu
   return routing === "broadcast" ? String(edge) : `${edge}.${reader}`;
 }
 
-/** Forward routing sends subtask i's records to subtask i modulo the reader's parallelism, which keeps their order. */
-function writersOf(manifest: Manifest, input: InputManifest, readers: number, subtask: number): number[] {
+/** Gives the subtasks that each subtask of a reader has a channel from. */
+function writersOf(manifest: Manifest, input: InputManifest, readers: number): (subtask: number) => number[] {
   const writers = upTo(findOperator(manifest, input.from)!.parallelism);
-  if (input.routing !== "forward") return writers;
-  return subtask < writers.length
-    ? writers.filter((writer) => writer % readers === subtask)
-    : [subtask % writers.length];
+  if (input.routing !== "forward") return () => writers;
+  // Subtask i's records go to subtask i modulo the reader's parallelism, which keeps their order.
+  return (subtask) =>
+    subtask < writers.length ? writers.filter((writer) => writer % readers === subtask) : [subtask % writers.length];
 }
 
 export function logChannels(manifest: Manifest, { operator, subtask }: TaskId): LogChannel[] {
@@ -61,7 +61,11 @@ export function logChannels(manifest: Manifest, { operator, subtask }: TaskId): 
   return inputs.flatMap((input, position) => {
     const edges = outputEdges(manifest, input.from);
     const edge = edges.findIndex((other) => other.reader.uid === operator && other.position === position);
-    return writersOf(manifest, input, parallelism, subtask).map((writer) => ({
+    return writersOf(
+      manifest,
+      input,
+      parallelism,
+    )(subtask).map((writer) => ({
       writer: { operator: input.from, subtask: writer },
       edge,
       section: sectionName(edge, input, subtask),
@@ -72,15 +76,16 @@ export function logChannels(manifest: Manifest, { operator, subtask }: TaskId): 
 }
 
 export function readerChannels(manifest: Manifest, writer: TaskId): ReaderChannel[] {
-  return outputEdges(manifest, writer.operator).flatMap((output, edge) =>
-    upTo(output.reader.parallelism).flatMap((subtask) => {
-      const { uid, inputs, parallelism } = output.reader;
-      const writers = inputs.map((input) => writersOf(manifest, input, parallelism, subtask));
+  return outputEdges(manifest, writer.operator).flatMap((output, edge) => {
+    const { uid, inputs, parallelism } = output.reader;
+    const ofInputs = inputs.map((input) => writersOf(manifest, input, parallelism));
+    return upTo(parallelism).flatMap((subtask) => {
+      const writers = ofInputs.map((ofInput) => ofInput(subtask));
       const index = writers[output.position]!.indexOf(writer.subtask);
       const channel = writers.slice(0, output.position).reduce((count, { length }) => count + length, index);
       return index < 0 ? [] : [{ operator: uid, subtask, channel, edge, section: sectionName(edge, output, subtask) }];
-    }),
-  );
+    });
+  });
 }
 
 /** An inbox partition belongs to a key group, so that it moves with what its source remembers of it. */
@@ -88,13 +93,20 @@ export function partitionKeyGroup(partition: number, partitions: number, maxPara
   return Math.min(Math.ceil((partition * maxParallelism) / partitions), maxParallelism - 1);
 }
 
+/** The subtask of a source that reads one of its inbox's partitions. */
+export function inboxReader(
+  manifest: Manifest,
+  { inbox = 0, parallelism }: OperatorManifest,
+  partition: number,
+): number {
+  const { maxParallelism } = manifest;
+  return subtaskOf(partitionKeyGroup(partition, inbox, maxParallelism), parallelism, maxParallelism);
+}
+
 /** The inbox partitions that a task reads, in the order of its channels. */
 export function inboxPartitions(manifest: Manifest, { operator, subtask }: TaskId): number[] {
-  const { inbox = 0, parallelism } = findOperator(manifest, operator)!;
-  const { maxParallelism } = manifest;
-  const ownerOf = (partition: number): number =>
-    subtaskOf(partitionKeyGroup(partition, inbox, maxParallelism), parallelism, maxParallelism);
-  return upTo(inbox).filter((partition) => ownerOf(partition) === subtask);
+  const source = findOperator(manifest, operator)!;
+  return upTo(source.inbox ?? 0).filter((partition) => inboxReader(manifest, source, partition) === subtask);
 }
 
 export function upTo(count: number): number[] {

@@ -7,7 +7,7 @@ import { keyText, MAX_PART_BYTES } from "./keys.js";
 import { resolveTtl, type Ttl, type TtlOptions } from "./ttl.js";
 
 export type KeyedKind = "value" | "list" | "map" | "reducing" | "aggregating" | "raw";
-export type OperatorKind = "operator-list" | "union-list" | "broadcast";
+type OperatorKind = "operator-list" | "union-list" | "broadcast";
 
 /** Turns values into something that can be stored, and back. */
 export interface Codec<T, Encoded = unknown> {

@@ -17,7 +17,7 @@ export interface Key {
   recent?: RecentAddress;
 }
 
-export interface RecentAddress {
+interface RecentAddress {
   readonly prefix: string;
   readonly namespace: string;
   readonly address: string;

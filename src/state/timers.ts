@@ -1,5 +1,6 @@
 import pMap from "p-map";
 import { parseTimeText, timeText } from "../codec/time.js";
+import { PARALLEL_READS } from "../platform/ports.js";
 import { LAST_KEY, sortedMap } from "../platform/sorted-map.js";
 import type { Cell, Row } from "./cell.js";
 import { type KeyGroupRange, keyGroupsIn } from "./key-groups.js";
@@ -25,7 +26,6 @@ export interface TimerBounds {
 }
 
 const PREFIX: Record<TimeDomain, string> = { event: "#e#", processing: "#p#" };
-const PARALLEL_SCANS = 32;
 /** After a flush, a longer queue is forgotten and read back a page at a time. */
 const MAX_QUEUED = 50_000;
 const NO_CONTENT: Cell = { v: 0 };
@@ -118,7 +118,7 @@ export class TimerQueue {
       if (next === undefined) this.#cursors.delete(keyGroup);
       else this.#cursors.set(keyGroup, next);
     };
-    await pMap(behind, readPage, { concurrency: PARALLEL_SCANS });
+    await pMap(behind, readPage, { concurrency: PARALLEL_READS });
     this.#lowestCursor = [...this.#cursors.values()].sort()[0] ?? LAST_KEY;
   }
 
