@@ -8,7 +8,6 @@ import { generateEvents, type NexmarkEvent } from "../nexmark/generator.js";
 import { type JobName, nexmarkJob } from "../nexmark/jobs.js";
 import { answerParent } from "../support/child.js";
 import { cpuSecondsOf } from "../support/comparison.js";
-import { collectGarbage } from "../support/heap.js";
 
 export interface NexmarkRun {
   readonly job: JobName;
@@ -24,6 +23,7 @@ export interface Timed {
 
 await answerParent<NexmarkRun>(async ({ job, events, checkpointIntervalMs, warmUps }): Promise<Timed> => {
   const source = sources.of<NexmarkEvent>(generateEvents({ count: events }));
+  // No collection is forced between runs: that makes V8 drop the code that the warm-up has compiled.
   for (let run = 0; ; run++) {
     const digest = new Digest();
     const sink = sinks.custom<string>({
@@ -33,7 +33,6 @@ await answerParent<NexmarkRun>(async ({ job, events, checkpointIntervalMs, warmU
     });
     const code = resolveJob(nexmarkJob(job, source, sink, { checkpoints: { interval: checkpointIntervalMs } }));
     const host = new MemoryHost(memoryPlatform(), code);
-    collectGarbage();
     const cpuSeconds = await cpuSecondsOf(() => host.perform({ kind: "start" }));
     assert.equal((await host.client.job())?.status, "FINISHED");
     if (run === warmUps) return { cpuSeconds, digest: String(digest) };

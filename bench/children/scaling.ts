@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
+import { JobClient } from "../../src/coordinator/client.js";
 import { SECOND_MS } from "../../src/duration.js";
 import { resolveJob } from "../../src/job/resolve.js";
 import type { Tuning } from "../../src/job/tuning.js";
+import type { Usage } from "../../src/local/meter.js";
 import { priceOf } from "../../src/local/prices.js";
 import type { SinkRecord } from "../../src/platform/ports.js";
 import { type InboxMessage, sendToInbox } from "../../src/runtime/inbox.js";
@@ -35,6 +37,7 @@ export interface Phase {
 export interface Scaling {
   readonly steady: Phase;
   readonly backlog: Phase;
+  readonly checkpoint: { readonly ms: number; readonly requests: number };
 }
 
 const REQUEST = { records: 100, intervalMs: 100 };
@@ -74,8 +77,6 @@ class ShuffledCount {
     await cloud.clock.runUntil(() => cloud.isQuiet);
 
     const records = this.#sent - sentBefore;
-    const requestsOf = (usage: typeof before): number =>
-      usage.dynamodbRequests + usage.s3Gets + usage.s3Puts + usage.sqsFifoRequests + usage.sqsStandardRequests;
     return {
       recordsPerSecond: records / seconds,
       p50Ms: percentile(this.#latenciesMs, 0.5),
@@ -86,6 +87,18 @@ class ShuffledCount {
     };
   }
 
+  /** Of the job at rest, with every key changed since the last. */
+  async checkpoint(): Promise<Scaling["checkpoint"]> {
+    const { cloud } = this;
+    const client = new JobClient(cloud.free, cloud.job);
+    const before = requestsOf(cloud.usage.job);
+    const triggerId = await client.request({ kind: "checkpoint" });
+    while (!(await client.operation(triggerId))?.outcome) await cloud.pass(100);
+    await cloud.clock.runUntil(() => cloud.isQuiet);
+    const { triggeredAt, endedAt } = (await client.job())!.stats.lastCheckpoint!;
+    return { ms: endedAt - triggeredAt, requests: requestsOf(cloud.usage.job) - before };
+  }
+
   #receive(records: readonly SinkRecord[]): void {
     for (const { value, timestamp } of records) {
       const { key, count } = value as Count;
@@ -93,6 +106,10 @@ class ShuffledCount {
       if (this.#received++ % 100 === 0) this.#latenciesMs.push(this.cloud.clock.now() - timestamp!);
     }
   }
+}
+
+function requestsOf(usage: Usage): number {
+  return usage.dynamodbRequests + usage.s3Gets + usage.s3Puts + usage.sqsFifoRequests + usage.sqsStandardRequests;
 }
 
 await answerParent<ScalingRun>(async (run): Promise<Scaling> => {
@@ -110,5 +127,5 @@ await answerParent<ScalingRun>(async (run): Promise<Scaling> => {
       await sendToInbox(cloud.free, cloud.job, "in", count.request(partition, Math.min(left, BACKLOG_ENTRY_RECORDS)));
     }
   });
-  return { steady, backlog };
+  return { steady, backlog, checkpoint: await count.checkpoint() };
 });

@@ -23,7 +23,7 @@ export const flink: Comparison = {
   name: "flink",
   method: "measured",
   async run(scale) {
-    const events = scaled(500_000, scale);
+    const events = scaled(1_000_000, scale);
     const folder = await mkdtemp(join(tmpdir(), "weirflow-bench-"));
     const file = join(folder, "events.jsonl");
     try {

@@ -28,7 +28,7 @@ export const scaling: Comparison = {
     const unpaced = { ...amounts, parallelism: scaled(32, scale), tuning: { roundMsPerChannel: 0 } };
     const withoutRounds = await askChild<Scaling>("children/scaling.ts", unpaced, NODE_FLAGS);
     const labelled = [...results, [`${unpaced.parallelism}, without rounds`, withoutRounds] as const];
-    const table = (phase: keyof Scaling): Row[] =>
+    const table = (phase: "steady" | "backlog"): Row[] =>
       labelled.map(([parallelism, { [phase]: figures }]) => ({
         [`${phase}: parallelism`]: parallelism,
         ...(phase === "steady" ? { "p50, ms": figures.p50Ms } : { "records/s": figures.recordsPerSecond }),
@@ -37,6 +37,10 @@ export const scaling: Comparison = {
         "most bells waiting": figures.mostBellsWaiting,
         "throttled, ms": figures.throttledMs,
       }));
+    const checkpoints = results.map(([parallelism, { checkpoint }]) => ({
+      "checkpoint: parallelism": parallelism,
+      ...checkpoint,
+    }));
     const points = results.map(([parallelism, { backlog }]) => [parallelism, backlog.recordsPerSecond] as const);
     const lines = [
       { label: "weirflow", points },
@@ -44,7 +48,11 @@ export const scaling: Comparison = {
     ];
     const title = "Working off a backlog through a shuffle (modelled)";
     const svg = lineChart({ title, xLabel: "parallelism", yLabel: "records a second", lines });
-    return { tables: [table("steady"), table("backlog")], verdicts: [], chart: { file: "scaling.svg", svg } };
+    return {
+      tables: [table("steady"), table("backlog"), checkpoints],
+      verdicts: [],
+      chart: { file: "scaling.svg", svg },
+    };
   },
 };
 
