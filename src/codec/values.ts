@@ -56,8 +56,6 @@ function objectToStored(value: object, depth: number): Stored {
     for (let i = 0; i < value.length; i++) elements.push(toStored(value[i], depth));
     return elements;
   }
-  // Asking for the prototype is a call into the runtime, which costs as much as copying two fields.
-  if (value.constructor === Object) return plainToStored(value as Record<string, unknown>, depth);
   const prototype = Object.getPrototypeOf(value);
   // The last test accepts the plain objects of another realm, which some test runners make.
   if (prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null) {

@@ -131,6 +131,8 @@ class Simulation {
   async #checkResults() {
     const { world, auditor, history } = this;
     await world.sleep(MAX_LIFE_MS);
+    // The bell for a sink's last commit may have been lost.
+    if (world.plan.sweeps) await this.cloud.sweep();
     if (!this.cloud.isQuiet || world.plan.checksGarbage) await this.#comeToRest();
     const last = auditor.lastCut!;
     const feed = world.plan.ending === "drain" ? [] : history.splits.flat();
