@@ -2,6 +2,7 @@ import type { Comparison } from "../support/comparison.js";
 import { coldStart } from "./cold-start.js";
 import { deduplication } from "./deduplication.js";
 import { flink } from "./flink.js";
+import { inputSize } from "./input-size.js";
 import { latency } from "./latency.js";
 import { month, rates } from "./month.js";
 import { accessLog, keyedCount } from "./powertools.js";
@@ -9,6 +10,6 @@ import { inbox, scaling } from "./scaling.js";
 import { checkpoint, largeState } from "./state-size.js";
 
 export const COMPARISONS: readonly Comparison[] = [
-  ...[keyedCount, accessLog, deduplication, flink, checkpoint, largeState, latency, coldStart],
+  ...[keyedCount, accessLog, deduplication, flink, checkpoint, largeState, inputSize, latency, coldStart],
   ...[month, rates, inbox, scaling],
 ];

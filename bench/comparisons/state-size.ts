@@ -13,7 +13,7 @@ import { type Count, countJob } from "../jobs/count.js";
 import { Digest } from "../nexmark/digest.js";
 import { seededRandom } from "../nexmark/random.js";
 import { atMost, type Comparison, cpuSecondsOf, scaled } from "../support/comparison.js";
-import { liveBytes } from "../support/heap.js";
+import { heldByFunctions } from "../support/heap.js";
 
 const RECORDS_PER_REQUEST = 10_000;
 const MEGABYTE = 2 ** 20;
@@ -105,7 +105,6 @@ export const largeState: Comparison = {
 
 type Figure = "state over cache" | "keys" | "MB held by the functions" | "µs a record";
 
-/** The table is in this process too, so the functions' memory is what is freed when they are dropped. */
 async function withStateOf(timesTheCache: number, scale: number): Promise<Record<Figure, number>> {
   const cacheBytes = scaled(2 * MEGABYTE, scale);
   const keys = Math.ceil((timesTheCache * cacheBytes) / weighCell("count#s100000##", { v: 1 }));
@@ -118,15 +117,10 @@ async function withStateOf(timesTheCache: number, scale: number): Promise<Record
   // So that both sizes are at the same point between two flushes.
   await counter.host.perform({ kind: "checkpoint" });
   await sendSome(scaled(RECORDS_PER_REQUEST, scale));
-  const withFunctions = liveBytes();
-  counter.host.replaceCode(counter.host.code);
-  const held = withFunctions - liveBytes();
-  // This also keeps the table from being freed with them.
-  assert.equal((await counter.host.client.job())?.status, "RUNNING");
   return {
     "state over cache": timesTheCache,
     keys,
-    "MB held by the functions": held / MEGABYTE,
+    "MB held by the functions": (await heldByFunctions(counter.host)) / MEGABYTE,
     "µs a record": (cpuSeconds / records) * 1e6,
   };
 }

@@ -6,12 +6,15 @@ import { describeResult } from "../../bench/support/print.js";
 // The comparisons throw where outputs differ. At this size their figures mean nothing, so no target is checked.
 // Those left out need Java or a log file, or run the same code as one of these.
 
-test.each(["keyed-count", "checkpoint", "cold-start", "rates", "scaling"])("the benchmark %s runs", async (name) => {
-  const result = await COMPARISONS.find((comparison) => comparison.name === name)!.run(0.002);
-  const figures = result.tables.flat().flatMap(Object.values);
-  expect(figures.filter((figure) => figure > 0).length).toBeGreaterThan(2);
-  expect(describeResult(result) + result.chart?.svg).not.toMatch(/NaN|∞|Infinity/);
-});
+test.each(["keyed-count", "checkpoint", "input-size", "cold-start", "rates", "scaling"])(
+  "the benchmark %s runs",
+  async (name) => {
+    const result = await COMPARISONS.find((comparison) => comparison.name === name)!.run(0.002);
+    const figures = result.tables.flat().flatMap(Object.values);
+    expect(figures.filter((figure) => figure > 0).length).toBeGreaterThan(2);
+    expect(describeResult(result) + result.chart?.svg).not.toMatch(/NaN|∞|Infinity/);
+  },
+);
 
 test("our side of the comparison with Flink gives a row for each event of the keyed count", async () => {
   const { digest } = await runOnWeirflow({ job: "count", events: 2000, checkpointIntervalMs: 1000, warmUps: 0 });

@@ -78,6 +78,7 @@ describe("values", () => {
     [{ user: { greet() {} } }, "it has a function at user.greet"],
     [[Symbol("s")], "it has a symbol"],
     [{ at: new URL("http://localhost") }, "it has an instance of URL at at"],
+    [{ ids: new Map().keys() }, "it has an instance of Object at ids"],
     [new Float64Array(1), "it has an instance of Float64Array"],
     [{ total: Promise.resolve(1) }, "it has a promise"],
     [circle, "it refers to itself"],
