@@ -9,6 +9,8 @@ const GZIP = 0x7a;
 
 /** Below this an item costs one write unit either way. */
 const COMPRESS_FROM_BYTES = 600;
+/** What may fit in an item is billed by the KB, which costs more than the time to compress it well. */
+const COMPRESS_WELL_BELOW_CHARS = 16 * 1024;
 const MAX_FRAME_BYTES = 500 * 1024 * 1024;
 
 /** zlib allocates a whole chunk for each call, and most frames are small enough for Node's pool of buffers. */
@@ -20,7 +22,8 @@ export function encodeFrame(content: unknown, compress = true): Uint8Array {
   const json = JSON.stringify(content);
   const isSmall = json.length < COMPRESS_FROM_BYTES && Buffer.byteLength(json) < COMPRESS_FROM_BYTES;
   if (isSmall || !compress) return Buffer.from(String.fromCharCode(FORMAT_VERSION, PLAIN) + json);
-  const body = gzipSync(json, { level: 1, chunkSize: chunkBytes(json.length) });
+  const level = json.length < COMPRESS_WELL_BELOW_CHARS ? 6 : 1;
+  const body = gzipSync(json, { level, chunkSize: chunkBytes(json.length) });
   return Buffer.concat([Uint8Array.of(FORMAT_VERSION, GZIP), body]);
 }
 
