@@ -46,8 +46,8 @@ export function cursorAfter({ end, resume, first, columns }: Segment, before: Cu
 
 /** One log that a task reads. It keeps the entries that it has fetched, which is safe because they never change. */
 export abstract class Channel<Header = unknown> {
-  /** Whether the log may have entries beyond those in memory. */
-  mayHaveMore = true;
+  /** Whether the log is to be asked for entries beyond those in memory. */
+  mayHaveMore = false;
   #entries: Entry<Header>[] = [];
   /** The segment that a batch left unfinished, or did not reach. */
   readonly #segments = new Map<number, Segment>();

@@ -55,6 +55,7 @@ export class InputStage {
   async plan(): Promise<void> {
     const { progress, keyed } = this.log;
     await this.inputs.poll(progress, this.job);
+    await this.inputs.widen(progress, this.job);
     try {
       const planned = await this.inputs.plan(progress, this.job, this.#batchRecords);
       this.#arrivals = await siftRepeats(this.setup, keyed, planned, this.#now());

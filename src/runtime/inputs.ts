@@ -36,16 +36,24 @@ export class Inputs {
   readonly #channels: readonly Channel[];
   /** The inbox partition of each channel, for a source that has them. */
   readonly partitions: readonly number[];
+  /** Since the last bell for one channel. */
+  #hasWokenAll = false;
 
   constructor(private readonly setup: TaskSetup) {
     this.#channels = openChannels(setup);
     this.partitions = inboxPartitions(setup.manifest, setup.id);
   }
 
-  /** Notes that a channel may have news, or without a number that any may. */
+  /**
+   * Notes that a channel may have news, or without a number that any may. No other is looked at, even by a function
+   * that has just loaded the task: in a wide shuffle most invocations are such. So wherever a task leaves a bell
+   * unanswered, what lets it go on wakes every channel.
+   */
   wake(channel?: number): void {
-    for (const [index, each] of this.#channels.entries())
-      each.mayHaveMore ||= channel === undefined || channel === index;
+    this.#hasWokenAll = channel === undefined;
+    for (const each of channel === undefined ? this.#channels : this.#channels.slice(channel, channel + 1)) {
+      each.mayHaveMore = true;
+    }
   }
 
   /** A function may keep many subtasks warm, and each would otherwise hold on to its last batch. */
@@ -58,6 +66,16 @@ export class Inputs {
     const open = this.#open(progress, job).filter((index) => this.#channels[index]!.mayHaveMore);
     const poll = (index: number): Promise<void> => this.#channels[index]!.poll(progress.cursors[index]!, limit);
     await pMap(open, poll, { concurrency: PARALLEL_READS });
+  }
+
+  /** Many channels with news begin a round, which should include those whose bells are still in the queue. */
+  async widen(progress: Progress, job: RunningJob): Promise<void> {
+    if (this.#hasWokenAll) return;
+    const quiet = this.#channels.filter((channel, index) => channel.unread(progress.cursors[index]!).length === 0);
+    if (this.#channels.length - quiet.length <= this.setup.code.tuning.wideChannels) return;
+    this.#hasWokenAll = true;
+    for (const channel of quiet) channel.mayHaveMore = true;
+    await this.poll(progress, job);
   }
 
   /** Whether everything that is known to be in the logs has been read. */

@@ -50,8 +50,10 @@ export class Task {
     this.#neighbours = new Neighbours(setup);
   }
 
-  static async load(setup: TaskSetup, job: RunningJob): Promise<Task> {
-    return new Task(setup, job, await TaskLog.load(setup), new Inputs(setup));
+  static async load(setup: TaskSetup, job: RunningJob, bells: readonly Bell[]): Promise<Task> {
+    const inputs = new Inputs(setup);
+    for (const { channel } of bells) inputs.wake(channel);
+    return new Task(setup, job, await TaskLog.load(setup), inputs);
   }
 
   get bytes(): number {
@@ -66,7 +68,6 @@ export class Task {
     const [isWhole] = await Promise.all([this.log.catchUp(), polled]);
     if (this.log.seq === seq) return isWhole;
     this.inputs.release(this.log.progress);
-    this.inputs.wake();
     await this.#instance.discard();
     return isWhole;
   }

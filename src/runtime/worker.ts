@@ -54,7 +54,9 @@ export class OperatorWorker {
     if (!job || !this.#runs(job, subtask)) return;
 
     const isWarm = isFresh && warm?.setup.epoch === job.epoch;
-    const task = isWarm ? warm : await Task.load(taskSetup(platform, code, job, { operator: uid, subtask }), job);
+    const task = isWarm
+      ? warm
+      : await Task.load(taskSetup(platform, code, job, { operator: uid, subtask }), job, bells);
     const suspectsDeath = !this.#excused.delete(subtask) && redelivered;
     task.setup.metrics = noMetrics();
     try {

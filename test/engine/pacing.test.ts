@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { defineJob, sinks, sources } from "weirflow";
 import { resolveJob } from "../../src/job/resolve.js";
 import type { Tuning } from "../../src/job/tuning.js";
@@ -41,6 +41,14 @@ test("a trickle through a wide shuffle never waits", async () => {
   const { seen, send } = await wideShuffle();
   for (let request = 0; request < 5; request++) await send(2);
   expect(seen.records).toBe(10);
+});
+
+test("a function that has just loaded a task reads only the channel that has rung", async () => {
+  const { host, send } = await wideShuffle();
+  const query = vi.spyOn(host.platform.logTable, "query");
+  await send(1);
+  const logs = query.mock.calls.map(([partition]) => partition).filter((partition) => partition.startsWith("log#in#"));
+  expect(new Set(logs)).toEqual(new Set(["log#in#1#0"]));
 });
 
 test("after a batch for many readers, input gathers until the task's alarm", async () => {

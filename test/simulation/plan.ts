@@ -108,7 +108,8 @@ function jobOptions(dice: Dice, sweeps: boolean, mode: "exactly-once" | "at-leas
     name: "simulated",
     maxParallelism: dice.pick([3, 4, 7]),
     backend: dice.pick(["dynamodb", "dynamodb", "heap"]),
-    batchWindow: dice.pick([0, 0, 0, SECOND_MS]),
+    // A request that comes by a slow clock, after the alarm of its window, is left to the sweep.
+    batchWindow: dice.pick([0, 0, 0, sweeps ? SECOND_MS : 0]),
     restart: dice.pick([
       { strategy: "exponential-delay", maxDelay: "4s" },
       { strategy: "fixed-delay", attempts: 1, delay: 100 },
