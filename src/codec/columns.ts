@@ -61,8 +61,9 @@ function toSteps(values: readonly Stored[]): Steps | undefined {
   let last = 0;
   for (let i = 0; i < values.length; i++) {
     const value = values[i];
-    if (typeof value !== "number" || !Number.isSafeInteger(value) || !Number.isSafeInteger(value - last))
+    if (typeof value !== "number" || !Number.isSafeInteger(value) || !Number.isSafeInteger(value - last)) {
       return undefined;
+    }
     steps[i] = value - last;
     saved += Math.abs(value) - 10 * Math.abs(value - last);
     last = value;

@@ -64,16 +64,18 @@ export class JobClient {
 
   async state(operator: string, state: string, key: KeyValue): Promise<StateAnswer> {
     const job = await this.job();
-    if (!job || job.status === "INITIALIZING")
+    if (!job || job.status === "INITIALIZING") {
       throw new WeirflowError("The job has not started, so it has no state yet.");
+    }
     return queryState(this.platform, this.code, job, operator, state, key);
   }
 
   #check(request: Request): void {
     const { platform, code } = this;
     if ("parallelism" in request) scaledManifest(code, [], request.parallelism);
-    if ("directory" in request && request.directory !== undefined)
+    if ("directory" in request && request.directory !== undefined) {
       checkLocation(platform, code, request.directory, "write");
+    }
     if (request.kind === "restore") checkLocation(platform, code, request.from, "read");
     if (request.kind === "dispose") checkLocation(platform, code, request.location, "write");
   }

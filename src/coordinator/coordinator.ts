@@ -74,8 +74,9 @@ export class Coordinator {
     const { platform, code } = this;
     const changedAfter = bells.reduce((max, bell) => Math.max(max, bell.changedAfter ?? -1), -1);
     if (changedAfter > control.job.changedAfter) await control.update({ changedAfter });
-    if (isRetry || bells.some(({ channel }) => channel === TASK_NEWS))
+    if (isRetry || bells.some(({ channel }) => channel === TASK_NEWS)) {
       await actOnTasks(control, await readTips(platform, control.job));
+    }
     await advanceBarriers(control);
     await advanceOperations(control);
     if (needsStart(control.job, control.now)) {
@@ -83,8 +84,9 @@ export class Coordinator {
       await advanceOperations(control);
     }
     const isDue = (nextCheckpointAt(control.job, code.settings.checkpoints) ?? Infinity) <= control.now;
-    if (isDue && control.job.codeHash === code.manifestHash)
+    if (isDue && control.job.codeHash === code.manifestHash) {
       await triggerBarrier(control, { checkpoint: true, stop: false });
+    }
   }
 
   /** For the next checkpoint, the next timeout, or another try after an error. */
@@ -113,8 +115,9 @@ export class Coordinator {
     );
     await Promise.all(sleeping.map((report) => setAlarm(platform, bellOf(report), report.progress.wakeAt!)));
     // A task that is never invoked reports nothing itself.
-    for (const { operator, lagMs } of reports)
+    for (const { operator, lagMs } of reports) {
       if (lagMs > 0 && job.status === "RUNNING") platform.monitor.metrics(operator, { lagMs });
+    }
     return reports;
   }
 

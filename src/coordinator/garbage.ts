@@ -41,8 +41,9 @@ export async function collectFiles(
   const ids = new Set(
     (await listOld(control, root, "chk-")).map(({ name }) => Number.parseInt(name.slice("chk-".length), 10)),
   );
-  for (const id of ids)
+  for (const id of ids) {
     if (id <= job.lastTriggered && !live.has(id)) await removeSnapshot(platform.blobsAt(`${root.location}/chk-${id}`));
+  }
 }
 
 /** Removes the blobs of large values that have been replaced. Finding those of deleted ones takes a read each, so it is `thorough`. */

@@ -173,8 +173,9 @@ export class Control {
   async update(fields: Partial<JobRecord>): Promise<void> {
     const next = await swapItem(this.platform.logTable, JOB_KEY, this.record, { ...this.job, ...fields });
     if (!next) throw new Conflict();
-    if (next.value.status !== this.job.status)
+    if (next.value.status !== this.job.status) {
       this.platform.monitor.log("info", `The job is ${next.value.status}`, { error: next.value.error });
+    }
     this.record = next;
     this.hasUpdated = true;
   }

@@ -77,8 +77,9 @@ async function keyedState(
   const { platform, code, job } = control;
   const sourcesOf = ({ operator, keyGroups }: TaskSetup): Layer[][] =>
     predecessor(source, operator.manifest).map(({ layers }) => clipLayers(layers, keyGroups));
-  if (!source || plan.generation === job.generation)
+  if (!source || plan.generation === job.generation) {
     return tasks.map((setup) => ({ layers: sourcesOf(setup).flat(), count: 0 }));
+  }
 
   const { manifest, takenAt } = source.snapshot;
   const rewriteOf = (setup: TaskSetup, index: number): Rewrite => {

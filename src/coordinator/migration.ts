@@ -35,8 +35,9 @@ export function migrateRows(
 /** State that gains a TTL lives from now on, and state that loses it lives for good. */
 function restamp(cell: Cell, { ttl, spec }: DeclaredState, now: number, expired: { count: number }): Cell | null {
   if (!ttl) return cell.t === undefined ? cell : { ...cell, t: undefined };
-  if (cell.t === undefined)
+  if (cell.t === undefined) {
     return { ...cell, t: spec.kind === "list" ? (cell.v as readonly Stored[]).map(() => now) : now };
+  }
   expired.count += [cell.t].flat().filter((stamp) => isExpired(ttl, stamp, now)).length;
   return removableAt(ttl, cell) === undefined ? cell : dropOlder(cell, now - ttl.cleanupAfterMs!);
 }

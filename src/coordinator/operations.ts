@@ -182,8 +182,9 @@ async function rescale(control: Control, parallelism: Parallelism): Promise<Outc
 async function cancel(control: Control, outcome: Outcome): Promise<Outcome> {
   const { platform, code, job } = control;
   if (job.status === "CANCELED") return outcome;
-  if (job.status === "FINISHED" || job.status === "INITIALIZING")
+  if (job.status === "FINISHED" || job.status === "INITIALIZING") {
     throw new WeirflowError(`The job is ${job.status}, so there is nothing to cancel.`);
+  }
   const discards = code.settings.checkpoints.onCancel === "delete";
   await control.updateActive(
     { outcome },

@@ -68,8 +68,9 @@ export async function queryState(
   });
   const own = await read("");
   const namespaces = [];
-  for (const text of expiries.keys())
+  for (const text of expiries.keys()) {
     if (text !== "") namespaces.push({ namespace: showNamespace(text), ...(await read(text)) });
+  }
   const timers = await reader.timers();
   return { ...own, namespaces, timers, truncated: reader.truncated };
 }

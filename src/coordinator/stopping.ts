@@ -14,8 +14,9 @@ import { readTips, type TaskTip } from "./task-reports.js";
 // The steps that operations are made of. Each is called again and again, and says when it is done.
 
 export function checkRunning({ job, code }: Control): void {
-  if (job.status !== "RUNNING")
+  if (job.status !== "RUNNING") {
     throw new WeirflowError(`The job is ${job.status}, and this needs a running job. Resume it first.`);
+  }
   if (job.codeHash !== code.manifestHash) throw otherCode();
 }
 
@@ -41,8 +42,9 @@ export async function takeSnapshot(
     checkRunning(control);
     await triggerBarrier(control, { ...options, triggerId });
   }
-  if (snapshot?.error !== undefined)
+  if (snapshot?.error !== undefined) {
     throw new WeirflowError(`Checkpoint ${snapshot.checkpointId} has failed. ${snapshot.error}`);
+  }
   return snapshot && { location: snapshot.location, checkpointId: snapshot.checkpointId };
 }
 

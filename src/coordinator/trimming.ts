@@ -76,8 +76,9 @@ export async function raiseInboxFloors(
 export async function trimInboxes(control: Control): Promise<boolean> {
   for (const [uid, floors] of control.job.inboxFloors) {
     for (const [partition, floor] of floors.entries()) {
-      if (!(await trim(control, inboxLog(control.platform, uid, partition), floor, (header) => header.at)))
+      if (!(await trim(control, inboxLog(control.platform, uid, partition), floor, (header) => header.at))) {
         return false;
+      }
     }
   }
   return true;

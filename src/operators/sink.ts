@@ -49,8 +49,9 @@ export function sinkOperator(sink: Sink): OperatorDefinition {
           runs = [];
           const records = ([] as SinkRecord[]).concat(...batch.map((run) => run.records));
           const refused = new Set<string>();
-          if (records.length > 0)
+          if (records.length > 0) {
             await (host.deadLetters ? writeOrSetAside(write, records, end, refused) : write(records));
+          }
           for (const { channel, records: run } of batch) {
             await host.delivered(channel, refused.size > 0 ? run.filter(({ id }) => !refused.has(id)) : run);
           }

@@ -112,10 +112,10 @@ export class Batch implements WorkScope {
   }
 
   #applyEffects(effects: Effects, partition: string): void {
+    const { generators } = this.outbox;
     for (let effect = effects.first; effect; effect = effect.next) {
       if (effect.kind === "record") this.outbox.add(effect);
-      else if (effect.kind === "timestamp")
-        this.outbox.generators[effect.generator]!.observe(partition, effect.timestamp);
+      else if (effect.kind === "timestamp") generators[effect.generator]!.observe(partition, effect.timestamp);
       else if (effect.kind === "late") this.progress.counts[2]++;
       else this.timers[effect.timer.domain][effect.kind](effect.timer);
     }

@@ -58,8 +58,9 @@ export class Chain {
   forward(stored: Stored, timestamp: number | undefined, effects: Effects): void {
     if (!this.#main) return;
     const { exits, children } = this.#main;
-    for (const { edge, keyOf } of exits)
+    for (const { edge, keyOf } of exits) {
       effects.add(routed(edge, keyOf && keyFor(keyOf, revive(stored)), stored, timestamp));
+    }
     for (const child of children) this.#enter(child, revive(stored), timestamp, effects);
   }
 

@@ -87,8 +87,9 @@ const DEATHS_TO_BLAME = 3;
 export function afterDeath(probe: Probe | undefined, batchRecords: number): Probe {
   // One death says little, so the first only leaves a mark, which the next batch that commits removes.
   if (!probe) return { batchRecords, remaining: 1, deaths: 0 };
-  if (probe.batchRecords > NARROW_BATCH_RECORDS)
+  if (probe.batchRecords > NARROW_BATCH_RECORDS) {
     return { batchRecords: NARROW_BATCH_RECORDS, remaining: probe.batchRecords, deaths: 0 };
+  }
   if (probe.batchRecords > 1) return { batchRecords: 1, remaining: probe.batchRecords, deaths: 0 };
   return { ...probe, deaths: probe.deaths + 1 };
 }

@@ -146,8 +146,9 @@ export class InputStage {
   }
 
   #hasInputEnded(progress: Progress): boolean {
-    if (this.#isPull())
+    if (this.#isPull()) {
       return this.job.drain !== undefined || (progress.exhausted === true && !this.setup.code.keepOpen);
+    }
     return progress.cursors.every((_, channel) => this.inputs.hasEnded(progress, this.job, channel));
   }
 

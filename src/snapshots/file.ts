@@ -112,8 +112,9 @@ class FileReader {
 
   async frame<T>(offset: number, bytes: number, crc: number): Promise<T> {
     const what = describeFile(this.blobs, this.file.name);
-    if (offset < this.#offset || offset + bytes > this.#offset + this.#buffer.length)
+    if (offset < this.#offset || offset + bytes > this.#offset + this.#buffer.length) {
       await this.#fetch(offset, bytes, what);
+    }
     const frame = this.#buffer.subarray(offset - this.#offset, offset - this.#offset + bytes);
     if (crc32(frame) !== crc) throw damaged(what, "its checksum does not match");
     return decodeFrame<T>(frame, what);

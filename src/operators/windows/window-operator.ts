@@ -162,8 +162,9 @@ export class WindowOperator implements Operator {
     const { fn, trigger } = this.settings;
     const otherPane = (await this.#panes.read(scope, other.namespace)) ?? {};
     if (otherPane.content !== undefined) {
-      if (!fn.fold)
+      if (!fn.fold) {
         this.#panes.records(scope, namespace).addAll(await this.#panes.records(scope, other.namespace).get());
+      }
       pane.content =
         fn.fold && pane.content !== undefined ? fn.fold.merge(pane.content, otherPane.content) : otherPane.content;
     }
