@@ -122,7 +122,8 @@ export class Administrator {
     await this.#updateStack(next);
     if (dice.chance(0.25)) await this.#updateStack(old);
     else this.#release = release;
-    await this.perform({ kind: "start" });
+    // As the coordinator's handler files it, so that one of the old code that has stalled leaves it alone.
+    await this.perform({ kind: "start", codeHash: this.code.manifestHash });
   }
 
   async #updateStack(code: ResolvedJob) {
