@@ -161,8 +161,9 @@ class InboxChannel extends Channel<InboxHeader> {
     this.#name = `${idPrefix(setup)}:${setup.id.operator}:${partition}`;
   }
 
-  endsRun(): boolean {
-    return this.feed.expand !== undefined;
+  /** An entry that has landed after the end is never read. */
+  endsRun({ header }: Entry<InboxHeader>): boolean {
+    return this.feed.expand !== undefined || header.end === true;
   }
 
   writtenAt({ header }: Entry<InboxHeader>): number {

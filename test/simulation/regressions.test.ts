@@ -130,3 +130,12 @@ test("a job that has failed before its first checkpoint refuses code that could 
   await rig.perform({ kind: "resume" });
   expect(rig.output("out")).toEqual(["a=1"]);
 });
+
+test("a repeat that lands after the end of input does not take the end back", async () => {
+  const rig = await Rig.of(counting());
+  await rig.post("in", ["a"], { idempotencyKey: "only" });
+  await rig.post("in", [], { end: true });
+  await rig.post("in", ["a"], { idempotencyKey: "only" });
+  await rig.host.settle();
+  expect([(await rig.client.job())!.status, rig.output("out")]).toEqual(["FINISHED", ["a=1"]]);
+});
