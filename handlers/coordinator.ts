@@ -24,23 +24,16 @@ export function createHandler({ platform }: Setup, job: ResolvedJob): Handler<Ev
   const coordinator = new Coordinator(platform, job);
   const client = new JobClient(platform, job);
   return async (event, context) => {
-    if ("weirflow" in event) return answer(client, job, event);
+    if ("weirflow" in event) return answer(client, event);
     if ("Records" in event) await coordinator.handle(bellsOf(event, platform.monitor), invocationOf(event, context));
     else await coordinator.sweep(invocationOf({}, context));
     return undefined;
   };
 }
 
-async function answer(
-  client: JobClient,
-  job: ResolvedJob,
-  { weirflow: { request, triggerId } }: RequestEvent,
-): Promise<RequestReply> {
+async function answer(client: JobClient, { weirflow: { request, triggerId } }: RequestEvent): Promise<RequestReply> {
   try {
-    const filed = await client.request(
-      request.kind === "start" ? { ...request, codeHash: job.manifestHash } : request,
-      triggerId,
-    );
+    const filed = await client.request(request, triggerId);
     return { triggerId: filed, outcome: (await client.operation(filed))?.outcome };
   } catch (error) {
     if (error instanceof WeirflowError) return { triggerId, outcome: { error: error.message } };

@@ -22,7 +22,7 @@ export class JobClient {
   /** Refuses at once what is wrong on its face. A repeated `triggerId` starts nothing new. */
   async request(request: Request, triggerId: string = this.platform.newId()): Promise<string> {
     this.#check(request);
-    const operation = await fileRequest(this.platform, request, triggerId);
+    const operation = await fileRequest(this.platform, request, triggerId, this.code.manifestHash);
     if (operation.request.kind !== request.kind) {
       throw new WeirflowError(
         `The triggerId ${quote(triggerId)} belongs to an earlier ${operation.request.kind}. Use a new one.`,

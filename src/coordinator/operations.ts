@@ -12,6 +12,7 @@ import { checkLocation } from "./locations.js";
 import { unpinInput } from "./pins.js";
 import {
   nextOperation,
+  type Operation,
   type Outcome,
   type Parallelism,
   type Request,
@@ -32,24 +33,28 @@ export async function advanceOperations(control: Control): Promise<void> {
       await control.update({ active: { triggerId: next.triggerId, startedAt: control.now } });
     }
     const { triggerId } = control.job.active!;
-    const { request } = (await readOperation(platform, triggerId))!;
-    if (!control.job.active!.outcome) await advance(control, request);
+    const operation = (await readOperation(platform, triggerId))!;
+    if (!control.job.active!.outcome) await advance(control, operation);
     const { outcome } = control.job.active!;
     if (!outcome) return;
     await recordOutcome(platform, triggerId, outcome);
     await control.update({ active: undefined });
     // Tasks that have ended meanwhile could not finish the job, and do not ring again.
     if (control.job.status === "RUNNING") await platform.doorbells.ring([{ ...CONTROL, channel: TASK_NEWS }]);
-    platform.monitor.log(outcome.error ? "warn" : "info", `An operation has ended: ${request.kind}`, {
+    platform.monitor.log(outcome.error ? "warn" : "info", `An operation has ended: ${operation.request.kind}`, {
       triggerId,
       ...outcome,
     });
   }
 }
 
-async function advance(control: Control, request: Request): Promise<void> {
+async function advance(control: Control, { request, codeHash }: Operation): Promise<void> {
   let outcome: Outcome | undefined;
   try {
+    if (codeHash !== undefined && codeHash !== control.code.manifestHash) {
+      // Not a refusal, so it is tried again shortly, and then by the code that is deployed.
+      throw new Error("Other code was deployed after this was asked for. Try again once the deploy has ended.");
+    }
     outcome = await perform(control, request);
   } catch (error) {
     if (error instanceof Conflict || control.job.active!.outcome) throw error;
@@ -107,10 +112,6 @@ async function perform(control: Control, request: Request): Promise<Outcome | un
 }
 
 async function start(control: Control, options: Extract<Request, { kind: "start" }>): Promise<Outcome | undefined> {
-  if (options.codeHash !== undefined && options.codeHash !== control.code.manifestHash) {
-    // Not a refusal, so it is tried again shortly, and then by the code that is deployed.
-    throw new Error("The coordinator's code is not the one that was deployed. Deploy again.");
-  }
   const { status, codeHash } = control.job;
   if (status === "INITIALIZING") return launch(control, options.from, options);
   // A job that someone has stopped or cancelled stays so.

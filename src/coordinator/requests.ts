@@ -24,12 +24,7 @@ export interface RestoreOptions {
 
 export type Request =
   /** Starts a new job, perhaps from a snapshot, or lets one go on that is suspended or has failed. For hosts only. */
-  | ({
-      readonly kind: "start";
-      readonly from?: string;
-      /** Only a coordinator with this manifest may carry it out. One of the code before a deploy may still be running. */
-      readonly codeHash?: string;
-    } & RestoreOptions)
+  | ({ readonly kind: "start"; readonly from?: string } & RestoreOptions)
   | { readonly kind: "checkpoint"; readonly full?: boolean }
   | ({ readonly kind: "savepoint"; readonly cancel?: boolean } & SavepointTarget)
   | ({ readonly kind: "stop"; readonly drain?: boolean } & SavepointTarget)
@@ -62,6 +57,8 @@ export interface Operation {
   readonly triggerId: string;
   readonly request: Request;
   readonly requestedAt: number;
+  /** Only a coordinator with this manifest may carry it out. One of the code before a deploy may still be running. */
+  readonly codeHash?: string;
   /** Absent while it waits or runs. */
   readonly outcome?: Outcome;
 }
@@ -83,8 +80,13 @@ export async function readOperation(platform: Platform, triggerId: string): Prom
 }
 
 /** Gives the operation that has this trigger id, which is an earlier one if the id is repeated. */
-export async function fileRequest(platform: Platform, request: Request, triggerId: string): Promise<Operation> {
-  const fresh: Operation = { triggerId, request, requestedAt: platform.clock.now() };
+export async function fileRequest(
+  platform: Platform,
+  request: Request,
+  triggerId: string,
+  codeHash?: string,
+): Promise<Operation> {
+  const fresh: Operation = { triggerId, request, requestedAt: platform.clock.now(), codeHash };
   const filed = await swapItem(platform.logTable, operationKey(triggerId), undefined, fresh);
   const operation = filed?.value ?? (await readOperation(platform, triggerId)) ?? fresh;
   // Also for a repeat, whose first try may have died between the two writes.

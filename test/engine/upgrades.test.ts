@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { defineJob, mapState, sinks, sources, valueState } from "weirflow";
+import { JobClient } from "../../src/coordinator/client.js";
 import { resolveJob } from "../../src/job/resolve.js";
 import { MINUTE, Rig } from "./rig.js";
 
@@ -98,11 +99,12 @@ describe("upgrades", () => {
     expect(await rig.state("stats", "stats", "a")).toEqual({ count: 4 });
   });
 
-  test("a coordinator of the old code that is still running leaves the start to the new", async () => {
+  test.each(["start", "resume", "restore"])("a coordinator of the old code leaves a %s to the new", async (kind) => {
     const rig = await running();
     const next = resolveJob(version({ parallelism: 2 }));
-    await rig.perform({ kind: "prepare-deploy", manifest: next.manifest, migratable: [] });
-    await rig.host.perform({ kind: "start", codeHash: next.manifestHash });
+    const { location } = await rig.perform({ kind: "prepare-deploy", manifest: next.manifest, migratable: [] });
+    await new JobClient(rig.platform, next).request({ kind, from: location });
+    await rig.host.settle();
     expect((await rig.client.job()).status).toBe("SUSPENDED");
     rig.host.replaceCode(next);
     await rig.setTime(1000);

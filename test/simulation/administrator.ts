@@ -122,8 +122,7 @@ export class Administrator {
     await this.#updateStack(next);
     if (dice.chance(0.25)) await this.#updateStack(old);
     else this.#release = release;
-    // As the coordinator's handler files it, so that one of the old code that has stalled leaves it alone.
-    await this.perform({ kind: "start", codeHash: this.code.manifestHash });
+    await this.perform({ kind: "start" });
   }
 
   async #updateStack(code: ResolvedJob) {
