@@ -21,7 +21,8 @@ interface Node {
 
 /** The `map`, `filter`, `flatMap`, `withEventTime` and `keyBy` that run inside an operator, after it. */
 export class Chain {
-  readonly edges: readonly (OutputEdge & { readonly generator: number | undefined })[];
+  /** With `isCopy`, an earlier edge carries the same records. */
+  readonly edges: readonly (OutputEdge & { readonly generator: number | undefined; readonly isCopy: boolean })[];
   readonly eventTimeSteps: EventTimeStep[] = [];
   readonly #roots = new Map<string | null, Node>();
   readonly #main: Node | undefined;
@@ -36,7 +37,7 @@ export class Chain {
       this.#roots.set(side, root);
       const last = steps.reduce((node: Node, step) => this.#child(node, step), root);
       last.exits.push({ edge, keyOf });
-      return { ...output, generator: last.generator };
+      return { ...output, generator: last.generator, isCopy: last.exits.length > 1 };
     });
     this.#main = this.#roots.get(null);
     this.#holdsValues = setup.operator.definition.type === "process";

@@ -19,6 +19,8 @@ interface KeySlot {
 /** What a batch emits, sorted by reader, with the watermarks between the records. */
 export class Outbox {
   count = 0;
+  /** Unlike `count`, it takes a record that goes to several edges as one. */
+  emitted = 0;
   weight = 0;
   readonly generators: readonly WatermarkGenerator[];
   /** By edge, then by the reader's subtask. */
@@ -48,6 +50,7 @@ export class Outbox {
     draft.add(value, weight, timestamp, slot?.index);
     this.weight += weight;
     this.count++;
+    if (!this.chain.edges[edge]!.isCopy) this.emitted++;
   }
 
   sections(): Section[] {

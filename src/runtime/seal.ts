@@ -24,7 +24,7 @@ export function seal({ progress, outbox, timers, now }: Batch, flushing: boolean
 export function stamp({ progress, outbox, now }: Batch): void {
   if (outbox.count === 0) return;
   progress.version = Math.max(progress.version, now * VERSIONS_PER_MS) + outbox.count;
-  progress.counts[1] += outbox.count;
+  progress.counts[1] += outbox.emitted;
 }
 
 export function countBatch(metrics: TaskMetrics, before: Progress, { progress, now, oldestInputAt }: Batch): void {

@@ -42,6 +42,17 @@ describe("the job", () => {
     expect(details.plan.nodes[1].inputs).toMatchObject([{ id: details.vertices[0].id, ship_strategy: "HASH" }]);
   });
 
+  test("counts a record that goes to two operators as one out", async () => {
+    const job = defineJob({ name: "fork" }, (job) => {
+      const even = job.source("in", sources.http<number>()).filter((n) => n % 2 === 0);
+      even.sink("left", sinks.log());
+      even.keyBy(String).sink("right", sinks.log());
+    });
+    const { get, send } = await serveJob(job);
+    await send([1, 2, 4]);
+    expect(vertex(await get("/jobs/fork"), "in").metrics).toMatchObject({ "read-records": 3, "write-records": 2 });
+  });
+
   test("has lag only where a record waits, though other subtasks leave entries unread", async () => {
     const { get, send, clock } = await serveJob(counter({ restart: { strategy: "fixed-delay", delay: "1h" } }));
     const count = async () => (await get("/jobs/counter")).vertices[1];
