@@ -10,7 +10,7 @@ import { JOB_NAMES } from "../nexmark/jobs.js";
 import { askChild } from "../support/child.js";
 import { atLeast, type Comparison, scaled } from "../support/comparison.js";
 
-const SETTINGS = { checkpointIntervalMs: 1000, warmUps: 1 };
+const SETTINGS = { checkpointIntervalMs: 1000, warmUps: 2 };
 /** What Lambda starts Node with in a function of 1,024 MB. */
 const NODE_FLAGS = ["--max-semi-space-size=51"];
 
@@ -28,12 +28,10 @@ export const flink: Comparison = {
     const file = join(folder, "events.jsonl");
     try {
       await writeEvents(file, generateEvents({ count: events }));
-      // At the same time, so that all three meet the same load on the machine.
-      const [own, rocksdb, hashmap] = await Promise.all([
-        pMap(JOB_NAMES, (job) => runOnWeirflow({ ...SETTINGS, job, events }), { concurrency: 1 }),
-        runOnFlink({ ...SETTINGS, file, backend: "rocksdb", jobs: JOB_NAMES }),
-        runOnFlink({ ...SETTINGS, file, backend: "hashmap", jobs: JOB_NAMES }),
-      ]);
+      // One after the other, since a process that shares its core's caches takes more processor time.
+      const own = await pMap(JOB_NAMES, (job) => runOnWeirflow({ ...SETTINGS, job, events }), { concurrency: 1 });
+      const rocksdb = await runOnFlink({ ...SETTINGS, file, backend: "rocksdb", jobs: JOB_NAMES });
+      const hashmap = await runOnFlink({ ...SETTINGS, file, backend: "hashmap", jobs: JOB_NAMES });
       const rows = JOB_NAMES.map((job, index) => {
         const [ours, onRocksDb, onHashmap] = [own[index]!, rocksdb[index]!, hashmap[index]!];
         assert.deepEqual([onRocksDb.digest, onHashmap.digest], [ours.digest, ours.digest]);

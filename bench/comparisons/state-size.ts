@@ -3,7 +3,8 @@ import type { CheckpointStats } from "../../src/coordinator/job-record.js";
 import { resolveJob } from "../../src/job/resolve.js";
 import type { Tuning } from "../../src/job/tuning.js";
 import { memoryPlatform } from "../../src/platform/memory/index.js";
-import type { SinkRecord } from "../../src/platform/ports.js";
+import { MemoryTable } from "../../src/platform/memory/table.js";
+import type { Condition, Item, ItemKey, SinkRecord } from "../../src/platform/ports.js";
 import { sendToInbox } from "../../src/runtime/inbox.js";
 import { mergeLayers } from "../../src/snapshots/layers.js";
 import { openSnapshot } from "../../src/snapshots/metadata.js";
@@ -18,9 +19,30 @@ import { heldByFunctions } from "../support/heap.js";
 const RECORDS_PER_REQUEST = 10_000;
 const MEGABYTE = 2 ** 20;
 
+/** It stands in for DynamoDB, but in this process, where it gets slower as it grows. It does all its work in the call. */
+class TimedTable extends MemoryTable {
+  busyMs = 0;
+
+  override getMany(keys: readonly ItemKey[]): Promise<(Item | undefined)[]> {
+    return this.#timed(() => super.getMany(keys));
+  }
+
+  override put(item: Item, condition: Condition): Promise<boolean> {
+    return this.#timed(() => super.put(item, condition));
+  }
+
+  #timed<T>(call: () => T): T {
+    const startedAt = performance.now();
+    const result = call();
+    this.busyMs += performance.now() - startedAt;
+    return result;
+  }
+}
+
 /** The keyed count on the memory ports, with every count that it emits checked. */
 class Counter {
   readonly host: MemoryHost;
+  readonly stateTable = new TimedTable();
   readonly #counts: Uint32Array;
   #unanswered = 0;
 
@@ -33,7 +55,7 @@ class Counter {
       this.#unanswered -= records.length;
     };
     const code = resolveJob(countJob(), { tuning, overrides: { checkpoints: { interval: false } } });
-    this.host = new MemoryHost(memoryPlatform({ monitor: { print } }), code);
+    this.host = new MemoryHost({ ...memoryPlatform({ monitor: { print } }), stateTable: this.stateTable }, code);
   }
 
   /** Starts the job, and gives each key a count. */
@@ -103,7 +125,7 @@ export const largeState: Comparison = {
   },
 };
 
-type Figure = "state over cache" | "keys" | "MB held by the functions" | "µs a record";
+type Figure = "state over cache" | "keys" | "MB held by the functions" | "µs a record" | "µs of those in the table";
 
 async function withStateOf(timesTheCache: number, scale: number): Promise<Record<Figure, number>> {
   const cacheBytes = scaled(2 * MEGABYTE, scale);
@@ -113,7 +135,9 @@ async function withStateOf(timesTheCache: number, scale: number): Promise<Record
   await counter.host.perform({ kind: "checkpoint" });
   const random = seededRandom(keys);
   const sendSome = (count: number): Promise<void> => counter.send(count, () => Math.floor(random() * keys));
+  counter.stateTable.busyMs = 0;
   const cpuSeconds = await cpuSecondsOf(() => sendSome(records));
+  const tableSeconds = counter.stateTable.busyMs / 1000;
   // So that both sizes are at the same point between two flushes.
   await counter.host.perform({ kind: "checkpoint" });
   await sendSome(scaled(RECORDS_PER_REQUEST, scale));
@@ -122,5 +146,6 @@ async function withStateOf(timesTheCache: number, scale: number): Promise<Record
     keys,
     "MB held by the functions": (await heldByFunctions(counter.host)) / MEGABYTE,
     "µs a record": (cpuSeconds / records) * 1e6,
+    "µs of those in the table": (tableSeconds / records) * 1e6,
   };
 }
