@@ -4,7 +4,7 @@ import { PLANTED_FAULTS } from "./planted-faults.mjs";
 
 const { only, ...options } = program
   .description("Plants faults in the engine, one at a time, and reports the first seed that finds each.")
-  .option("--seeds <count>", "how many seeds to try on each", wholeNumber, 1000)
+  .option("--seeds <count>", "how many seeds to try on each", wholeNumber, 2000)
   .option("--processes <count>", "how many to run at once", wholeNumber, 1)
   .option("--only <pattern>", "only the faults whose name matches", "")
   .parse()
