@@ -5,6 +5,7 @@ import { upTo } from "../runtime/topology.js";
 import { canKeepState, checkUpgrade } from "../snapshots/compatibility.js";
 import { findOperator, type Manifest } from "../snapshots/manifest.js";
 import type { OpenSnapshot, Snapshot } from "../snapshots/metadata.js";
+import { sum } from "../sum.js";
 import type { Control, JobRecord, LaunchPlan } from "./job-record.js";
 import type { Parallelism, RestoreOptions } from "./requests.js";
 import { inboxFloor, positionIn } from "./seeds.js";
@@ -86,7 +87,7 @@ function checkInput(job: JobRecord, snapshot: Snapshot, manifest: Manifest): voi
   for (const { uid, inbox = 0 } of manifest.operators) {
     const gone = (partition: number): number =>
       inboxFloor(job, uid, partition) - (positionIn(job, snapshot, uid, partition)?.seq ?? 0);
-    const entries = upTo(inbox).reduce((sum, partition) => sum + Math.max(0, gone(partition)), 0);
+    const entries = sum(upTo(inbox), (partition) => Math.max(0, gone(partition)));
     if (entries === 0) continue;
     throw new WeirflowError(
       `The source ${quote(uid)} would have to replay ${entries} requests that are no longer kept. Nothing has changed. Restore from a later snapshot, or go on without those records with allowMissingRecords.`,

@@ -11,6 +11,7 @@ import { type OpenSnapshot, openSnapshot, type SubtaskSnapshot } from "../snapsh
 import { readOperatorState, redistribute, writeOperatorState } from "../snapshots/operator-state.js";
 import { isKeyedKind } from "../state/declared.js";
 import type { OperatorState } from "../state/operator-store.js";
+import { sum } from "../sum.js";
 import { withoutBarriers } from "./checkpoint-outcomes.js";
 import { type Control, type LaunchPlan, retire } from "./job-record.js";
 import { planLaunch, rescaledIn } from "./launch-plan.js";
@@ -56,7 +57,7 @@ export async function launch(
         : undefined;
     await pMap(tasks, seed, { concurrency: PARALLEL_WRITES });
   }
-  const outcome = { location: source?.location, expired: keyed.reduce((sum, { count }) => sum + count, 0) };
+  const outcome = { location: source?.location, expired: sum(keyed, ({ count }) => count) };
   await switchTo(control, plan, source, outcome);
   return outcome;
 }

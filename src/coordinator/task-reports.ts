@@ -8,6 +8,7 @@ import type { RunningJob } from "../runtime/running-job.js";
 import { nextStep } from "../runtime/steps.js";
 import { inboxPartitions, logChannels, type TaskId, tasksOf } from "../runtime/topology.js";
 import { findOperator } from "../snapshots/manifest.js";
+import { sum } from "../sum.js";
 
 /** How far a report looks for a waiting record. Past either bound, any unread entry counts as one. */
 const MAX_SEARCHED_CHANNELS = 8;
@@ -96,7 +97,7 @@ async function backlogOf(
     }),
   );
   const all = [...fromTasks, ...fromInbox].filter(({ entries }) => entries > 0);
-  return { backlog: all.reduce((sum, { entries }) => sum + entries, 0), oldestAt: await waitingSince(all) };
+  return { backlog: sum(all, ({ entries }) => entries), oldestAt: await waitingSince(all) };
 }
 
 /** By the longest channel in which something waits. */

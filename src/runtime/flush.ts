@@ -6,6 +6,7 @@ import { HeapStore } from "../state/backends/heap.js";
 import type { Change } from "../state/cell.js";
 import type { KeyedStore } from "../state/keyed-store.js";
 import type { OperatorState } from "../state/operator-store.js";
+import { sum } from "../sum.js";
 import { type Head, headKey, readHead, type Tip, writeAck } from "./head.js";
 import { swapItem, type Versioned } from "./items.js";
 import { fileTarget } from "./running-job.js";
@@ -41,7 +42,7 @@ export async function flush(
       writeLayer(target, setup.keyGroups, [changes]),
       writeOperatorState(target, operatorState, head.value.operatorState),
     ]);
-    metrics.stateBytesWritten += delta.reduce((bytes, layer) => bytes + layerBytes(layer), 0);
+    metrics.stateBytesWritten += sum(delta, layerBytes);
     const next = ({ layers }: Head): Head => ({
       flushed: point.seq,
       progress: point.progress,

@@ -6,6 +6,7 @@ import type { Platform } from "../platform/ports.js";
 import { findOperator } from "../snapshots/manifest.js";
 import { keyGroupOf } from "../state/key-groups.js";
 import { escapeText } from "../state/keys.js";
+import { sum } from "../sum.js";
 import { setAlarm } from "./invocation.js";
 import { type Body, Log, type Section } from "./log.js";
 import { packRecords } from "./records.js";
@@ -68,7 +69,7 @@ export async function sendToInbox(
     inboxPartitionOf(partitionKey ?? idempotencyKey ?? recordKeys?.[0] ?? platform.newId(), partitions);
   invariant(target >= 0 && target < partitions, "the inbox has that partition");
 
-  const weight = records.reduce((bytes, record) => bytes + weigh(record.value), 0);
+  const weight = sum(records, (record) => weigh(record.value));
   const content = { ...packRecords(records), recordKeys };
   const sections = records.length > 0 ? [{ name: RECORDS_SECTION, content, count: records.length, weight }] : [];
   const toAll = message.partition === undefined && (watermark !== undefined || end);

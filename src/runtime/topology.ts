@@ -61,11 +61,8 @@ export function logChannels(manifest: Manifest, { operator, subtask }: TaskId): 
   return inputs.flatMap((input, position) => {
     const edges = outputEdges(manifest, input.from);
     const edge = edges.findIndex((other) => other.reader.uid === operator && other.position === position);
-    return writersOf(
-      manifest,
-      input,
-      parallelism,
-    )(subtask).map((writer) => ({
+    const writers = writersOf(manifest, input, parallelism)(subtask);
+    return writers.map((writer) => ({
       writer: { operator: input.from, subtask: writer },
       edge,
       section: sectionName(edge, input, subtask),

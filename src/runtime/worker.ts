@@ -1,6 +1,7 @@
 import { operatorNamed, type ResolvedJob } from "../job/resolve.js";
 import type { Bell, Platform } from "../platform/ports.js";
 import { findOperator } from "../snapshots/manifest.js";
+import { sum } from "../sum.js";
 import { handOverTime, type Invocation } from "./invocation.js";
 import { type RunningJob, readRunningJob } from "./running-job.js";
 import { Overtaken, Task } from "./task.js";
@@ -74,7 +75,7 @@ export class OperatorWorker {
   }
 
   #makeRoom(): void {
-    let bytes = [...this.#resting.values()].reduce((sum, task) => sum + task.bytes, 0);
+    let bytes = sum([...this.#resting.values()], (task) => task.bytes);
     for (const [subtask, task] of this.#resting) {
       if (bytes <= this.#restingBytes) return;
       this.#resting.delete(subtask);

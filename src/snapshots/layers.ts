@@ -1,6 +1,7 @@
 import type { BlobStore } from "../platform/ports.js";
 import { type Change, compareLocations, type Location } from "../state/cell.js";
 import type { KeyGroupRange } from "../state/key-groups.js";
+import { sum } from "../sum.js";
 import { FileBuilder, type FileRef, readFile } from "./file.js";
 
 /** The rows of one flush or merge, in order across its files. A task's keyed state is its layers, oldest first. */
@@ -22,7 +23,7 @@ export function overlaps(a: KeyGroupRange, b: KeyGroupRange): boolean {
 }
 
 export function layerBytes(layer: Layer): number {
-  return layer.files.reduce((bytes, file) => bytes + file.bytes, 0);
+  return sum(layer.files, (file) => file.bytes);
 }
 
 export function clipLayers(layers: readonly Layer[], range: KeyGroupRange): Layer[] {

@@ -1,5 +1,6 @@
 import type { Awaitable } from "../awaitable.js";
 import { LAST_KEY, type SortedMap, sortedMap } from "../platform/sorted-map.js";
+import { sum } from "../sum.js";
 import type { StatePage } from "./backends/backend.js";
 import type { StateCache } from "./cache.js";
 import { addressAfter, type Cell, type Change, compareLocations, type Row, weighCell } from "./cell.js";
@@ -113,7 +114,7 @@ export class KeyedStore {
 
   /** About what those changes weigh. */
   batchBytes(): number {
-    return this.#touched.reduce((bytes, slot) => bytes + slot.bytes, 0);
+    return sum(this.#touched, (slot) => slot.bytes);
   }
 
   commit(): void {
