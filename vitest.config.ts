@@ -8,7 +8,7 @@ export default defineConfig({
     alias: [
       { find: /^weirflow$/, replacement: source("src/index.ts") },
       { find: /^weirflow\/testing$/, replacement: source("src/testing/index.ts") },
-      { find: /^weirflow\/snapshots$/, replacement: source("src/snapshot-library/index.ts") },
+      { find: /^weirflow\/snapshots$/, replacement: source("src/state-processor/index.ts") },
     ],
   },
   test: {

@@ -1,5 +1,5 @@
 import type { SQSEvent } from "aws-lambda";
-import { errorInfo } from "../src/errors.js";
+import { errorInfo } from "../src/util/errors.js";
 import { bellsOf, type Handler, invocationOf, type Setup } from "./lambda.js";
 
 /** Rings the bells whose delay has passed. */

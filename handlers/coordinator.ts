@@ -2,8 +2,8 @@ import type { ScheduledEvent, SQSEvent } from "aws-lambda";
 import { JobClient } from "../src/coordinator/client.js";
 import { Coordinator } from "../src/coordinator/coordinator.js";
 import type { Outcome, Request } from "../src/coordinator/requests.js";
-import { WeirflowError } from "../src/errors.js";
 import type { ResolvedJob } from "../src/job/resolve.js";
+import { WeirflowError } from "../src/util/errors.js";
 import { bellsOf, type Handler, invocationOf, type Setup } from "./lambda.js";
 
 /** A direct invoke, as a deploy makes it. Sending it again starts nothing new, and tells how far it has got. */

@@ -1,13 +1,13 @@
 import type { Context, SQSEvent } from "aws-lambda";
 import { toJson } from "../src/codec/display.js";
-import { errorInfo } from "../src/errors.js";
+import type { Invocation } from "../src/log/invocation.js";
 import { decodeBell } from "../src/platform/aws/bell-format.js";
 import { type FunctionConfig, type HostHooks, readFunctionConfig } from "../src/platform/aws/environment.js";
 import { type AwsPlatform, awsPlatform } from "../src/platform/aws/index.js";
 import { cloudWatchMonitor } from "../src/platform/aws/monitor.js";
 import type { Bell, Monitor } from "../src/platform/ports.js";
 import { systemClock } from "../src/platform/system.js";
-import type { Invocation } from "../src/runtime/invocation.js";
+import { errorInfo } from "../src/util/errors.js";
 
 export type Handler<Event, Result = void> = (event: Event, context: Context) => Promise<Result>;
 

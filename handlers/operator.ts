@@ -1,7 +1,7 @@
 import type { SQSEvent } from "aws-lambda";
-import { invariant } from "../src/errors.js";
 import type { ResolvedJob } from "../src/job/resolve.js";
 import { OperatorWorker } from "../src/runtime/worker.js";
+import { invariant } from "../src/util/errors.js";
 import { bellsOf, type Handler, invocationOf, type Setup } from "./lambda.js";
 
 /** Runs the subtasks of one operator whose doorbells were rung. */

@@ -2,10 +2,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
 import type { RequestEvent, RequestReply } from "../handlers/coordinator.js";
 import type { Outcome, Request } from "../src/coordinator/requests.js";
-import { SECOND_MS } from "../src/duration.js";
-import { errorInfo, WeirflowError } from "../src/errors.js";
 import { hasName } from "../src/platform/aws/errors.js";
 import { randomId } from "../src/platform/system.js";
+import { SECOND_MS } from "../src/util/duration.js";
+import { errorInfo, WeirflowError } from "../src/util/errors.js";
 import type { Log, SdkConfig } from "./framework.js";
 
 const FIRST_POLL_MS = 200;

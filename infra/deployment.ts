@@ -1,8 +1,8 @@
-import { quote, WeirflowError } from "../src/errors.js";
 import type { Job } from "../src/job/define-job.js";
 import { type ResolvedJob, type ResolvedOperator, resolveJob } from "../src/job/resolve.js";
 import { type ResourceNames, resourceNames } from "../src/platform/aws/names.js";
 import { parseS3Location } from "../src/platform/aws/s3-location.js";
+import { quote, WeirflowError } from "../src/util/errors.js";
 import type { ProviderSettings } from "./framework.js";
 import type { PluginOptions } from "./options.js";
 import type { Resources } from "./template/cloudformation.js";

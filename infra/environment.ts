@@ -1,5 +1,5 @@
-import { quote, WeirflowError } from "../src/errors.js";
 import { CONFIG_VARIABLE, functionEnvironment } from "../src/platform/aws/environment.js";
+import { quote, WeirflowError } from "../src/util/errors.js";
 import { referencedName } from "./declared-resources.js";
 import { bucketOn, type Deployment, prefixOn, type Stage } from "./deployment.js";
 import type { Environment } from "./framework.js";

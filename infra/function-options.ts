@@ -1,8 +1,8 @@
 import { inspect } from "node:util";
-import { SECOND_MS, toMs } from "../src/duration.js";
-import { quote, WeirflowError } from "../src/errors.js";
-import { checkKeys, oneOf, wholeNumber } from "../src/options.js";
 import { CONFIG_VARIABLE } from "../src/platform/aws/environment.js";
+import { SECOND_MS, toMs } from "../src/util/duration.js";
+import { quote, WeirflowError } from "../src/util/errors.js";
+import { checkKeys, oneOf, wholeNumber } from "../src/util/options.js";
 import type { Environment, Vpc } from "./framework.js";
 import type { Statement } from "./template/cloudformation.js";
 import { list, mapping, type Yaml } from "./yaml-values.js";

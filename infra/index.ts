@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { loadJob } from "../src/bundle/load-job.js";
-import { errorInfo, quote, WeirflowError } from "../src/errors.js";
+import { errorInfo, quote, WeirflowError } from "../src/util/errors.js";
 import { writeLocalHandler, writeZip } from "./artifacts.js";
 import { definitionOf } from "./definitions.js";
 import { type Deployment, deploymentOf, type Stage } from "./deployment.js";

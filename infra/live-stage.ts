@@ -1,6 +1,6 @@
 import { CloudFormationClient } from "@aws-sdk/client-cloudformation";
-import { errorInfo, quote, WeirflowError } from "../src/errors.js";
 import { snapshotFolder } from "../src/snapshots/metadata.js";
+import { errorInfo, quote, WeirflowError } from "../src/util/errors.js";
 import { DeployedCoordinator, UnreachableError } from "./coordinator.js";
 import { namesOn, type Stage } from "./deployment.js";
 import { type AwsProvider, type Log, sdkConfig } from "./framework.js";

@@ -1,6 +1,4 @@
 import { inspect } from "node:util";
-import { type Duration, SECOND_MS, toMs } from "../src/duration.js";
-import { quote, WeirflowError } from "../src/errors.js";
 import {
   checkMemory,
   JOB_OPTION_NAMES,
@@ -10,7 +8,9 @@ import {
   resolveJobOptions,
 } from "../src/job/options.js";
 import type { JobConfig } from "../src/job/resolve.js";
-import { checkKeys, oneOf, wholeNumber } from "../src/options.js";
+import { type Duration, SECOND_MS, toMs } from "../src/util/duration.js";
+import { quote, WeirflowError } from "../src/util/errors.js";
+import { checkKeys, oneOf, wholeNumber } from "../src/util/options.js";
 import { FUNCTION_OPTION_NAMES, type FunctionOptions, readFunctionOptions } from "./function-options.js";
 import { flag, list, mapping, numbersFromText, type Yaml } from "./yaml-values.js";
 

@@ -1,7 +1,7 @@
 import { GetObjectCommand, S3Client } from "@aws-sdk/client-s3";
-import { quote, WeirflowError } from "../src/errors.js";
 import { hasName } from "../src/platform/aws/errors.js";
 import type { Manifest } from "../src/snapshots/manifest.js";
+import { quote, WeirflowError } from "../src/util/errors.js";
 import { type Deployment, snapshotLocations } from "./deployment.js";
 import { type AwsProvider, sdkConfig } from "./framework.js";
 import { hideFromCloudFormation, type Template } from "./template/cloudformation.js";

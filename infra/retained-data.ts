@@ -10,9 +10,9 @@ import {
 } from "@aws-sdk/client-cloudformation";
 import { DeleteTableCommand, DescribeTableCommand, DynamoDBClient } from "@aws-sdk/client-dynamodb";
 import { DeleteBucketCommand, HeadBucketCommand, paginateListObjectsV2, S3Client } from "@aws-sdk/client-s3";
-import { errorInfo, WeirflowError } from "../src/errors.js";
 import { S3Blobs } from "../src/platform/aws/blobs.js";
 import { systemClock } from "../src/platform/system.js";
+import { errorInfo, WeirflowError } from "../src/util/errors.js";
 import { bucketOn, namesOn, type Place } from "./deployment.js";
 import type { SdkConfig } from "./framework.js";
 import { describeStack, templateOf } from "./stack.js";

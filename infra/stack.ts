@@ -5,8 +5,8 @@ import {
   GetTemplateCommand,
   type Stack,
 } from "@aws-sdk/client-cloudformation";
-import { HOUR_MS } from "../src/duration.js";
-import { errorInfo, WeirflowError } from "../src/errors.js";
+import { HOUR_MS } from "../src/util/duration.js";
+import { errorInfo, WeirflowError } from "../src/util/errors.js";
 import type { Template } from "./template/cloudformation.js";
 
 const POLL_MS = 3000;

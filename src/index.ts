@@ -2,8 +2,6 @@ export type { Time } from "./codec/time.js";
 export { sinks } from "./connectors/sinks.js";
 export { type CustomSource, sources } from "./connectors/sources.js";
 export type { TransactionContext, TwoPhaseSink } from "./connectors/two-phase.js";
-export type { Duration } from "./duration.js";
-export { WeirflowError } from "./errors.js";
 export { defineJob, type Job, type JobBuilder } from "./job/define-job.js";
 export type { CheckpointOptions, JobOptions, OperatorOptions, SavepointOptions } from "./job/options.js";
 export type { RestartOptions } from "./job/restart.js";
@@ -72,3 +70,5 @@ export type {
 } from "./state/handles.js";
 export type { KeyValue } from "./state/key-groups.js";
 export type { TtlOptions } from "./state/ttl.js";
+export type { Duration } from "./util/duration.js";
+export { WeirflowError } from "./util/errors.js";

@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 const LAYERS = [
   ["src/cli"],
   ["src/dashboard"],
-  ["src/own-package.ts"],
+  ["src/util/own-package.ts"],
   ["infra"],
   ["src/local"],
   ["src/bundle"],
@@ -24,7 +24,14 @@ const LAYERS = [
   ["src/state"],
   ["src/codec"],
   ["src/platform"],
-  ["src/awaitable.ts", "src/duration.ts", "src/options.ts", "src/errors.ts", "src/limits.ts", "src/sum.ts"],
+  [
+    "src/util/awaitable.ts",
+    "src/util/duration.ts",
+    "src/util/options.ts",
+    "src/util/errors.ts",
+    "src/util/limits.ts",
+    "src/util/sum.ts",
+  ],
 ];
 
 const root = join(import.meta.dirname, "..");

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { JobClient } from "../../src/coordinator/client.js";
-import { SECOND_MS } from "../../src/duration.js";
 import { resolveJob } from "../../src/job/resolve.js";
 import type { Tuning } from "../../src/job/tuning.js";
 import type { Usage } from "../../src/local/meter.js";
 import { priceOf } from "../../src/local/prices.js";
+import { type InboxMessage, sendToInbox } from "../../src/log/inbox.js";
+import { upTo } from "../../src/log/topology.js";
 import type { SinkRecord } from "../../src/platform/ports.js";
-import { type InboxMessage, sendToInbox } from "../../src/runtime/inbox.js";
-import { upTo } from "../../src/runtime/topology.js";
+import { SECOND_MS } from "../../src/util/duration.js";
 import { type Count, countJob } from "../jobs/count.js";
 import { ModelCloud } from "../model/cloud.js";
 import { seededRandom } from "../nexmark/random.js";

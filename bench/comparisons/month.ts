@@ -1,5 +1,5 @@
-import { type Duration, HOUR_MS, MINUTE_MS, SECOND_MS } from "../../src/duration.js";
 import { USD_PER_MILLION } from "../../src/local/prices.js";
+import { type Duration, HOUR_MS, MINUTE_MS, SECOND_MS } from "../../src/util/duration.js";
 import { SMALLEST_FLINK_USD_PER_MONTH } from "../model/assumptions.js";
 import { MONTH_MS, type Month, modelMonth, totalOf, withFewestPolls } from "../model/month.js";
 import { type Line, lineChart } from "../support/chart.js";

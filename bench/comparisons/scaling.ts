@@ -1,6 +1,6 @@
-import { SECOND_MS } from "../../src/duration.js";
 import { resolveJob } from "../../src/job/resolve.js";
-import { upTo } from "../../src/runtime/topology.js";
+import { upTo } from "../../src/log/topology.js";
+import { SECOND_MS } from "../../src/util/duration.js";
 import type { Scaling, ScalingRun } from "../children/scaling.js";
 import { countJob } from "../jobs/count.js";
 import { ModelCloud } from "../model/cloud.js";

@@ -1,6 +1,6 @@
 import type { Usage } from "../../src/local/meter.js";
+import type { Invocation } from "../../src/log/invocation.js";
 import type { Clock } from "../../src/platform/ports.js";
-import type { Invocation } from "../../src/runtime/invocation.js";
 import { FUNCTION_TIMEOUT_MS, MB_PER_VCPU, type Timing } from "./assumptions.js";
 import type { Services } from "./services.js";
 

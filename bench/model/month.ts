@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { DAY_MS, type Duration, HOUR_MS, SECOND_MS } from "../../src/duration.js";
 import { resolveJob } from "../../src/job/resolve.js";
 import { priceOf, USD_PER_MILLION } from "../../src/local/prices.js";
 import type { SinkRecord } from "../../src/platform/ports.js";
+import { DAY_MS, type Duration, HOUR_MS, SECOND_MS } from "../../src/util/duration.js";
 import { type Count, countJob } from "../jobs/count.js";
 import { countsOf, hitMaker, requestOf } from "../support/input.js";
 import {

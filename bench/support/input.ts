@@ -1,4 +1,4 @@
-import type { InboxMessage } from "../../src/runtime/inbox.js";
+import type { InboxMessage } from "../../src/log/inbox.js";
 import { seededRandom } from "../nexmark/random.js";
 
 export type Hit = { readonly id: string; readonly key: string; readonly line?: string };

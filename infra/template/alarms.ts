@@ -1,5 +1,5 @@
-import { SECOND_MS } from "../../src/duration.js";
 import { dimensionValue, METRIC_NAMESPACE } from "../../src/platform/aws/monitor.js";
+import { SECOND_MS } from "../../src/util/duration.js";
 import type { Deployment } from "../deployment.js";
 import type { JobFunction } from "../functions.js";
 import type { Resource, Resources } from "./cloudformation.js";

@@ -1,4 +1,4 @@
-import { WeirflowError } from "../../src/errors.js";
+import { WeirflowError } from "../../src/util/errors.js";
 import type { Deployment } from "../deployment.js";
 import type { JobFunction } from "../functions.js";
 import { alarms } from "./alarms.js";

@@ -1,4 +1,4 @@
-import { quote, WeirflowError } from "../../src/errors.js";
+import { quote, WeirflowError } from "../../src/util/errors.js";
 import type { Deployment } from "../deployment.js";
 import type { JobFunction } from "../functions.js";
 import {

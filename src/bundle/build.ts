@@ -1,8 +1,8 @@
 import { stat } from "node:fs/promises";
 import { parse, resolve } from "node:path";
 import { type BuildFailure, type BuildOptions, build, type Message, type Metafile, type Plugin } from "esbuild";
-import { clip, quote, WeirflowError } from "../errors.js";
-import { sum } from "../sum.js";
+import { clip, quote, WeirflowError } from "../util/errors.js";
+import { sum } from "../util/sum.js";
 import { shortPath } from "./paths.js";
 
 const MAX_MESSAGES = 5;

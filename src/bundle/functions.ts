@@ -58,7 +58,7 @@ function entrySource(kind: FunctionKind, jobFile: string, config: JobConfig): st
 const ENTRY_POINTS: Readonly<Record<string, string>> = {
   weirflow: "./src/index.js",
   "weirflow/testing": "./src/testing/index.js",
-  "weirflow/snapshots": "./src/snapshot-library/index.js",
+  "weirflow/snapshots": "./src/state-processor/index.js",
 };
 
 /** The job gets the weirflow that the handler comes from, whichever is installed beside it, or none. */

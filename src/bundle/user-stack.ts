@@ -1,6 +1,6 @@
 import { isAbsolute, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { ErrorInfo } from "../errors.js";
+import type { ErrorInfo } from "../util/errors.js";
 import { PACKAGE_ROOT, shortPath } from "./paths.js";
 
 const MAX_FRAMES = 5;

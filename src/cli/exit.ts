@@ -1,7 +1,7 @@
 // How a command ends.
 import { constants } from "node:os";
 import { exit } from "node:process";
-import { errorInfo, WeirflowError } from "../errors.js";
+import { errorInfo, WeirflowError } from "../util/errors.js";
 import { paint, printable } from "./terminal.js";
 
 const LINGER_MS = 50;

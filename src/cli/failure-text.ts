@@ -1,7 +1,7 @@
 import { describeError, withUserFrames } from "../bundle/user-stack.js";
-import { type ErrorInfo, quote } from "../errors.js";
 import type { TaskFailure } from "../http/types.js";
 import { describeFailure } from "../runtime/failures.js";
+import { type ErrorInfo, quote } from "../util/errors.js";
 
 /** With its operator, record and key, and the lines of the user's code that it came through. */
 export function describeTaskFailure(failure: TaskFailure): string {

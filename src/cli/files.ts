@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import type { Readable } from "node:stream";
 import { getSystemErrorMap } from "node:util";
 import { type FileRecord, type ReadOptions, type RecordBatch, readRecords } from "../connectors/files/index.js";
-import { errorInfo, quote, WeirflowError } from "../errors.js";
+import { errorInfo, quote, WeirflowError } from "../util/errors.js";
 
 /** Words a failure of the file system, as in `Cannot read "a.csv": no such file or directory.` */
 export function fileError(action: string, path: string, error: unknown): WeirflowError {

@@ -1,6 +1,6 @@
-import { quote } from "../errors.js";
-import { readSnapshot } from "../snapshot-library/read.js";
 import { keysSpelled } from "../state/keys.js";
+import { readSnapshot } from "../state-processor/read.js";
+import { quote } from "../util/errors.js";
 import type { InspectFlags } from "./commands/inspect.js";
 import { plural, showTime } from "./format.js";
 import { s3At } from "./snapshots.js";

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
-import { OWN_MANIFEST } from "../own-package.js";
+import { OWN_MANIFEST } from "../util/own-package.js";
 import { clientCommands } from "./commands/clients.js";
 import { devCommand } from "./commands/dev.js";
 import { initCommand } from "./commands/init.js";

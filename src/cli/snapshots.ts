@@ -1,9 +1,9 @@
 // The places that `--from` and `--savepoint` name. Each is checked before a job starts, and given as the engine takes it.
 import { mkdir, readdir } from "node:fs/promises";
 import { resolve } from "node:path";
-import { errorInfo, quote, WeirflowError } from "../errors.js";
 import { localClientConfig } from "../local/emulators.js";
-import { openLocation, type S3Options, storesLike } from "../snapshot-library/locations.js";
+import { openLocation, type S3Options, storesLike } from "../state-processor/locations.js";
+import { errorInfo, quote, WeirflowError } from "../util/errors.js";
 import { fileError } from "./files.js";
 
 /** Without an endpoint, S3 is reached as the environment says. */

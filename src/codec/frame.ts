@@ -1,5 +1,5 @@
 import { gunzipSync, gzipSync } from "node:zlib";
-import { WeirflowError } from "../errors.js";
+import { WeirflowError } from "../util/errors.js";
 
 /** Every stored byte string is a frame: one byte of format version, one of encoding, then JSON. */
 export const FORMAT_VERSION = 1;

@@ -1,5 +1,5 @@
 import { inspect, types } from "node:util";
-import { clip, WeirflowError } from "../errors.js";
+import { clip, WeirflowError } from "../util/errors.js";
 
 /** Epoch milliseconds, a Date, or an ISO 8601 string with its offset. */
 export type Time = number | Date | string;

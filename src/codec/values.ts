@@ -1,7 +1,7 @@
 import { types } from "node:util";
-import { isThenable } from "../awaitable.js";
-import { WeirflowError } from "../errors.js";
-import { MAX_NESTING } from "../limits.js";
+import { isThenable } from "../util/awaitable.js";
+import { WeirflowError } from "../util/errors.js";
+import { MAX_NESTING } from "../util/limits.js";
 import { damaged } from "./frame.js";
 
 /**

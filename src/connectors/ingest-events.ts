@@ -1,12 +1,12 @@
 import type { KinesisStreamEvent, S3Event, S3EventRecord, SQSBatchResponse, SQSEvent, SQSRecord } from "aws-lambda";
 import { store } from "../codec/values.js";
-import { errorInfo } from "../errors.js";
 import type { ResolvedJob } from "../job/resolve.js";
+import { inboxPartitionOf, sendToInbox } from "../log/inbox.js";
+import { readRunningJob } from "../log/running-job.js";
 import type { RawRecord } from "../operators/source.js";
 import { digest } from "../platform/aws/text.js";
 import type { Platform } from "../platform/ports.js";
-import { inboxPartitionOf, sendToInbox } from "../runtime/inbox.js";
-import { readRunningJob } from "../runtime/running-job.js";
+import { errorInfo } from "../util/errors.js";
 import { type PayloadFormat, parsePayload } from "./aws/payload.js";
 import { type AwsConnector, isResource, PENDING_PREFIX } from "./aws/resources.js";
 import type { ObjectPointer } from "./s3/objects.js";

@@ -1,6 +1,6 @@
 import type { Sink } from "../operators/sink.js";
-import { checkFunction } from "../options.js";
 import type { SinkRecord } from "../platform/ports.js";
+import { checkFunction } from "../util/options.js";
 import { dynamodb } from "./dynamodb/sink.js";
 import { kinesis } from "./kinesis/sink.js";
 import { s3 } from "./s3/sink.js";

@@ -1,8 +1,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { type Duration, toMs } from "../duration.js";
-import { WeirflowError } from "../errors.js";
 import type { InboxFeed } from "../operators/source.js";
-import { checkKeys, wholeNumber } from "../options.js";
+import { type Duration, toMs } from "../util/duration.js";
+import { WeirflowError } from "../util/errors.js";
+import { checkKeys, wholeNumber } from "../util/options.js";
 
 export type Schema<T> = StandardSchemaV1<unknown, T>;
 

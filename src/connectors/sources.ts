@@ -1,11 +1,11 @@
 import { copy } from "../codec/values.js";
-import { type Duration, toMs } from "../duration.js";
-import { WeirflowError } from "../errors.js";
 import type { NoFields, OperatorStates, PerTask, Shape } from "../operators/context-types.js";
 import { checkStates, instantiate } from "../operators/process.js";
 import type { PullDefinition, PullFeed, Source } from "../operators/source.js";
-import { checkFunction, checkKeys } from "../options.js";
 import { operatorListState } from "../state/descriptors.js";
+import { type Duration, toMs } from "../util/duration.js";
+import { WeirflowError } from "../util/errors.js";
+import { checkFunction, checkKeys } from "../util/options.js";
 import { kinesis } from "./kinesis/source.js";
 import { s3 } from "./s3/source.js";
 import {

@@ -1,13 +1,13 @@
-import { quote, WeirflowError } from "../errors.js";
 import type { ResolvedJob } from "../job/resolve.js";
+import { type Ack, readAcks } from "../log/head.js";
+import { readDeadLetters, readExceptions, type StoredDeadLetter, type TaskException } from "../log/reports.js";
+import { CONTROL } from "../log/running-job.js";
 import type { Platform } from "../platform/ports.js";
-import { type Ack, readAcks } from "../runtime/head.js";
-import { readDeadLetters, readExceptions, type StoredDeadLetter, type TaskException } from "../runtime/reports.js";
-import { CONTROL } from "../runtime/running-job.js";
 import type { KeyValue } from "../state/key-groups.js";
+import { quote, WeirflowError } from "../util/errors.js";
 import { type JobRecord, readJobRecord } from "./job-record.js";
-import { scaledManifest } from "./launch-plan.js";
 import { checkLocation } from "./locations.js";
+import { scaledManifest } from "./operations/launch-plan.js";
 import { fileRequest, type Operation, type Request, readOperation } from "./requests.js";
 import { queryState, type StateAnswer } from "./state-query.js";
 import { readTaskReports, type TaskReport } from "./task-reports.js";

@@ -1,8 +1,8 @@
 import type { ResolvedJob } from "../job/resolve.js";
+import { readItem, swapItem, type Versioned } from "../log/items.js";
+import { type Barrier, JOB_KEY, type JobStatus, type RunningJob } from "../log/running-job.js";
+import { tasksOf } from "../log/topology.js";
 import type { Bell, Platform } from "../platform/ports.js";
-import { readItem, swapItem, type Versioned } from "../runtime/items.js";
-import { type Barrier, JOB_KEY, type JobStatus, type RunningJob } from "../runtime/running-job.js";
-import { tasksOf } from "../runtime/topology.js";
 import type { Manifest } from "../snapshots/manifest.js";
 import type { Outcome } from "./requests.js";
 

@@ -1,8 +1,8 @@
 import { sep } from "node:path";
-import { quote, quoteAll, WeirflowError } from "../errors.js";
 import type { ResolvedJob } from "../job/resolve.js";
 import type { Platform } from "../platform/ports.js";
 import { snapshotFolder } from "../snapshots/metadata.js";
+import { quote, quoteAll, WeirflowError } from "../util/errors.js";
 
 export function savepointDirectory(platform: Platform, { settings }: ResolvedJob): string {
   return settings.savepoints.directory ?? `${platform.blobs.location}/savepoints`;

@@ -1,9 +1,9 @@
 import { timeText } from "../codec/time.js";
-import { DAY_MS } from "../duration.js";
+import { contentOf, readItem, swapItem } from "../log/items.js";
 import type { ItemKey, Platform } from "../platform/ports.js";
-import { contentOf, readItem, swapItem } from "../runtime/items.js";
 import type { Manifest } from "../snapshots/manifest.js";
 import { escapeText, shorten } from "../state/keys.js";
+import { DAY_MS } from "../util/duration.js";
 
 /** For every operator that does not set its own, or for some by uid. */
 export type Parallelism = number | readonly (readonly [uid: string, parallelism: number])[];

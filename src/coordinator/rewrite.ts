@@ -1,11 +1,11 @@
 import pMap from "p-map";
-import { DAY_MS } from "../duration.js";
+import { readItem, swapItem } from "../log/items.js";
 import type { BlobStore, ItemKey } from "../platform/ports.js";
-import { readItem, swapItem } from "../runtime/items.js";
 import type { FileRef } from "../snapshots/file.js";
 import { type FileTarget, type Layer, mergeLayers, writeLayer } from "../snapshots/layers.js";
 import type { Change, Location } from "../state/cell.js";
 import type { KeyGroupRange } from "../state/key-groups.js";
+import { DAY_MS } from "../util/duration.js";
 import type { Control } from "./job-record.js";
 
 /** Turns layers into one. Merges, savepoints and restores all do, and each may take longer than a function lives. */

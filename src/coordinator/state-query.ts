@@ -1,7 +1,6 @@
-import { quote, quoteAll, WeirflowError } from "../errors.js";
 import { operatorNamed, type ResolvedJob } from "../job/resolve.js";
+import type { RunningJob } from "../log/running-job.js";
 import type { Platform } from "../platform/ports.js";
-import type { RunningJob } from "../runtime/running-job.js";
 import { TaskLog } from "../runtime/task-log.js";
 import { taskSetup } from "../runtime/task-setup.js";
 import { findOperator } from "../snapshots/manifest.js";
@@ -14,7 +13,8 @@ import { KeyScope } from "../state/key-scope.js";
 import { checkKey, type Key, makeKey, parseKeyText } from "../state/keys.js";
 import { type TimeDomain, timerOfRow } from "../state/timers.js";
 import { isVisible } from "../state/ttl.js";
-import { otherCode } from "./stopping.js";
+import { quote, quoteAll, WeirflowError } from "../util/errors.js";
+import { otherCode } from "./operations/stopping.js";
 
 interface StateValue {
   /** As the state's handle gives it. A list is an array, a map a Map, and what is unset or empty is undefined. */

@@ -1,7 +1,7 @@
-import { MINUTE_MS } from "../duration.js";
-import { quote } from "../errors.js";
 import { hasGivenUp } from "../runtime/failures.js";
-import { failJob } from "./checkpoint-outcomes.js";
+import { MINUTE_MS } from "../util/duration.js";
+import { quote } from "../util/errors.js";
+import { failJob } from "./checkpoints/checkpoint-outcomes.js";
 import type { Control, JobRecord } from "./job-record.js";
 import { fileRequest } from "./requests.js";
 import type { TaskTip } from "./task-reports.js";

@@ -1,14 +1,14 @@
 import pMap from "p-map";
+import { readHead, readTip, type Tip, taskLog } from "../log/head.js";
+import { inboxLog } from "../log/inbox.js";
+import type { Entry, Log } from "../log/log.js";
+import type { Progress } from "../log/progress.js";
+import type { RunningJob } from "../log/running-job.js";
+import { inboxPartitions, logChannels, type TaskId, tasksOf } from "../log/topology.js";
 import { PARALLEL_READS, type Platform } from "../platform/ports.js";
-import { readHead, readTip, type Tip, taskLog } from "../runtime/head.js";
-import { inboxLog } from "../runtime/inbox.js";
-import type { Entry, Log } from "../runtime/log.js";
-import type { Progress } from "../runtime/progress.js";
-import type { RunningJob } from "../runtime/running-job.js";
-import { nextStep } from "../runtime/steps.js";
-import { inboxPartitions, logChannels, type TaskId, tasksOf } from "../runtime/topology.js";
+import { nextStep } from "../runtime/next-action.js";
 import { findOperator } from "../snapshots/manifest.js";
-import { sum } from "../sum.js";
+import { sum } from "../util/sum.js";
 
 /** How far a report looks for a waiting record. Past either bound, any unread entry counts as one. */
 const MAX_SEARCHED_CHANNELS = 8;

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { basename, extname, join } from "node:path";
 import { build } from "esbuild";
-import { OWN_FOLDER } from "../own-package.js";
+import { OWN_FOLDER } from "../util/own-package.js";
 
 /** It ships as source, and is bundled when it is first asked for. */
 const PAGE = join(OWN_FOLDER, "src/dashboard/page");

@@ -1,8 +1,8 @@
 import { type Context, Hono } from "hono";
 import type { StatusCode } from "hono/utils/http-status";
 import { toJson } from "../codec/display.js";
-import { errorInfo, quote, WeirflowError } from "../errors.js";
 import type { Monitor } from "../platform/ports.js";
+import { errorInfo, quote, WeirflowError } from "../util/errors.js";
 
 /** Lambda returns at most 6 MB, in which the body is a JSON string: escaping can double it. */
 export const MAX_REPLY_BYTES = 2.5 * 1024 * 1024;

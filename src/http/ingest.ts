@@ -1,9 +1,9 @@
 import { type Context, Hono } from "hono";
 import { BodyTooLarge, type FileRecord, parseBody, toRawRecord } from "../connectors/files/index.js";
-import { quote, quoteAll, WeirflowError } from "../errors.js";
 import type { ResolvedJob } from "../job/resolve.js";
+import { sendToInbox } from "../log/inbox.js";
 import type { Platform } from "../platform/ports.js";
-import { sendToInbox } from "../runtime/inbox.js";
+import { quote, quoteAll, WeirflowError } from "../util/errors.js";
 import { appOf, HttpError, reply, withStatus } from "./app.js";
 import { MAX_REQUEST_BYTES, readBytes } from "./input.js";
 import type { Receipt } from "./types.js";

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import type { Context } from "hono";
-import { errorInfo, quote, WeirflowError } from "../errors.js";
-import { checkBoolean, checkKeys, oneOf, wholeNumber } from "../options.js";
+import { errorInfo, quote, WeirflowError } from "../util/errors.js";
+import { checkBoolean, checkKeys, oneOf, wholeNumber } from "../util/options.js";
 import { HttpError } from "./app.js";
 
 /** Lambda takes no larger event. */

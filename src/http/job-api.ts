@@ -2,10 +2,10 @@ import { createHash } from "node:crypto";
 import type { Context } from "hono";
 import { JobClient } from "../coordinator/client.js";
 import type { JobRecord } from "../coordinator/job-record.js";
-import { quote, quoteAll } from "../errors.js";
 import type { ResolvedJob } from "../job/resolve.js";
 import type { Platform } from "../platform/ports.js";
 import { findOperator, type Manifest, type OperatorManifest } from "../snapshots/manifest.js";
+import { quote, quoteAll } from "../util/errors.js";
 import { HttpError } from "./app.js";
 
 /** What the routes work with. */

@@ -1,9 +1,10 @@
 // The answers that clients in this package read. `docs/openapi.yaml` describes every answer.
-import type { ErrorInfo } from "../errors.js";
-import type { Failure } from "../runtime/progress.js";
-import type { JobStatus } from "../runtime/running-job.js";
-import type { TaskId } from "../runtime/topology.js";
+
+import type { Failure } from "../log/progress.js";
+import type { JobStatus } from "../log/running-job.js";
+import type { TaskId } from "../log/topology.js";
 import type { OperatorType } from "../snapshots/manifest.js";
+import type { ErrorInfo } from "../util/errors.js";
 
 export interface Receipt {
   readonly accepted: number;

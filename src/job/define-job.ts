@@ -1,7 +1,7 @@
-import { isThenable } from "../awaitable.js";
-import { quote, WeirflowError } from "../errors.js";
 import { type Source, sourceOperator } from "../operators/source.js";
-import { checkFunction } from "../options.js";
+import { isThenable } from "../util/awaitable.js";
+import { quote, WeirflowError } from "../util/errors.js";
+import { checkFunction } from "../util/options.js";
 import { Graph, type GraphNode } from "./graph.js";
 import type { JobOptions, OperatorOptions } from "./options.js";
 import { resolveJob } from "./resolve.js";

@@ -1,9 +1,9 @@
-import { quote, WeirflowError } from "../errors.js";
 import type { OperatorDefinition } from "../operators/operator.js";
 import type { Sink } from "../operators/sink.js";
 import type { Source } from "../operators/source.js";
-import { checkKeys } from "../options.js";
 import type { Routing } from "../snapshots/manifest.js";
+import { quote, WeirflowError } from "../util/errors.js";
+import { checkKeys } from "../util/options.js";
 import { checkName, OPERATOR_OPTION_NAMES, type OperatorOptions } from "./options.js";
 
 /** What runs inside the operator before it, and so has no uid. */

@@ -1,8 +1,8 @@
-import { type Duration, toMs } from "../duration.js";
-import { quote, WeirflowError } from "../errors.js";
-import { checkBoolean, checkFunction, checkKeys, oneOf, wholeNumber } from "../options.js";
 import type { Backend } from "../state/backends/backend.js";
 import { MAX_KEY_GROUPS } from "../state/key-groups.js";
+import { type Duration, toMs } from "../util/duration.js";
+import { quote, WeirflowError } from "../util/errors.js";
+import { checkBoolean, checkFunction, checkKeys, oneOf, wholeNumber } from "../util/options.js";
 import { type RestartOptions, type RestartPolicy, resolveRestart } from "./restart.js";
 
 export interface JobOptions {

@@ -1,12 +1,12 @@
-import { DAY_MS } from "../duration.js";
-import { quote, quoteAll, WeirflowError } from "../errors.js";
 import { type Sink, sinkOperator } from "../operators/sink.js";
 import { type Source, sourceOperator } from "../operators/source.js";
-import { oneOf, wholeNumber } from "../options.js";
 import { compareText } from "../platform/sorted-map.js";
 import { type Manifest, manifestHash, type OperatorManifest } from "../snapshots/manifest.js";
 import { type Backend, backendName } from "../state/backends/backend.js";
 import { DeclaredState } from "../state/declared.js";
+import { DAY_MS } from "../util/duration.js";
+import { quote, quoteAll, WeirflowError } from "../util/errors.js";
+import { oneOf, wholeNumber } from "../util/options.js";
 import type { GraphNode } from "./graph.js";
 import {
   checkBackend,

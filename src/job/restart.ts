@@ -1,6 +1,6 @@
-import { type Duration, toMs } from "../duration.js";
-import { WeirflowError } from "../errors.js";
-import { checkKeys, oneOf, wholeNumber } from "../options.js";
+import { type Duration, toMs } from "../util/duration.js";
+import { WeirflowError } from "../util/errors.js";
+import { checkKeys, oneOf, wholeNumber } from "../util/options.js";
 
 /** When a failing task tries again. Once its attempts are used up the job is FAILED, and a resume goes on from there. */
 export type RestartOptions =

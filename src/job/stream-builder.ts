@@ -1,5 +1,3 @@
-import { toMs } from "../duration.js";
-import { quote, quoteAll, WeirflowError } from "../errors.js";
 import type { PerTask } from "../operators/context-types.js";
 import { intervalJoinOperator, type JoinBounds } from "../operators/interval-join.js";
 import type { OperatorDefinition } from "../operators/operator.js";
@@ -14,8 +12,10 @@ import {
   type WindowOptions,
   windowOperator,
 } from "../operators/windows/definition.js";
-import { checkFunction, checkKeys } from "../options.js";
 import type { Routing } from "../snapshots/manifest.js";
+import { toMs } from "../util/duration.js";
+import { quote, quoteAll, WeirflowError } from "../util/errors.js";
+import { checkFunction, checkKeys } from "../util/options.js";
 import type { Edge, Graph, GraphNode, Path, Step } from "./graph.js";
 import { checkName, type OperatorOptions } from "./options.js";
 import type { EventTimeOptions } from "./streams.js";

@@ -1,6 +1,4 @@
 import type { Time } from "../codec/time.js";
-import type { Duration } from "../duration.js";
-import type { ErrorInfo } from "../errors.js";
 import type {
   BroadcastProcessDefinition,
   CoProcessDefinition,
@@ -20,6 +18,8 @@ import type { WindowAssigner } from "../operators/windows/assigners.js";
 import type { WindowContext, WindowOptions, WindowResult } from "../operators/windows/definition.js";
 import type { Aggregator } from "../state/handles.js";
 import type { KeyValue } from "../state/key-groups.js";
+import type { Duration } from "../util/duration.js";
+import type { ErrorInfo } from "../util/errors.js";
 import type { OperatorOptions } from "./options.js";
 
 export interface EventTimeOptions {

@@ -6,7 +6,7 @@ import type { AddressInfo } from "node:net";
 import { Readable } from "node:stream";
 import { setTimeout } from "node:timers/promises";
 import { promisify } from "node:util";
-import { errorInfo, quote, WeirflowError } from "../errors.js";
+import { errorInfo, quote, WeirflowError } from "../util/errors.js";
 import { LOOPBACK, type LoopbackServer, refuseOtherSites } from "./loopback.js";
 
 /** What is used here of dynalite's database. It has no types, and its version is pinned. */

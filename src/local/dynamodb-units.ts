@@ -13,7 +13,7 @@ import type {
   WriteRequest,
 } from "@aws-sdk/client-dynamodb";
 import { isFailedCondition } from "../platform/aws/errors.js";
-import { sum } from "../sum.js";
+import { sum } from "../util/sum.js";
 import type { Call } from "./calls.js";
 
 type Attributes = Record<string, AttributeValue>;

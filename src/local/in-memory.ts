@@ -1,10 +1,10 @@
 import { isAbsolute } from "node:path";
-import { MINUTE_MS } from "../duration.js";
 import type { ResolvedJob } from "../job/resolve.js";
 import { FolderBlobs } from "../platform/folder/blobs.js";
 import { memoryPlatform } from "../platform/memory/index.js";
 import type { BlobStore, Monitor, Platform } from "../platform/ports.js";
 import { MemoryHost } from "../testing/memory-host.js";
+import { MINUTE_MS } from "../util/duration.js";
 
 export interface InMemoryOptions {
   readonly monitor: Partial<Monitor>;

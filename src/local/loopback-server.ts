@@ -3,9 +3,9 @@ import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { createAdaptorServer } from "@hono/node-server";
 import { Hono } from "hono";
-import { errorInfo, WeirflowError } from "../errors.js";
 import { refusal } from "../http/app.js";
 import { hasCode } from "../platform/folder/files.js";
+import { errorInfo, WeirflowError } from "../util/errors.js";
 import { LOOPBACK, type LoopbackServer, refuseOtherSites } from "./loopback.js";
 
 /** Serves a job's API to this machine alone. Port 0 takes a free one. */

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders, RequestListener, Server } from "node:http";
-import { quote } from "../errors.js";
+import { quote } from "../util/errors.js";
 
 export const LOOPBACK = "127.0.0.1";
 

@@ -1,4 +1,4 @@
-import { sum } from "../sum.js";
+import { sum } from "../util/sum.js";
 import type { Usage } from "./meter.js";
 
 /** List prices in us-east-1, before free tiers: DynamoDB on demand, S3 Standard, Lambda on arm64. */

@@ -8,11 +8,11 @@ import {
 import { CreateBucketCommand } from "@aws-sdk/client-s3";
 import { CreateQueueCommand, SetQueueAttributesCommand, type SQSClient } from "@aws-sdk/client-sqs";
 import pMap from "p-map";
-import { errorInfo, invariant, WeirflowError } from "../errors.js";
 import { type AwsClients, awsClients, type ClientConfig } from "../platform/aws/clients.js";
 import type { AwsConfig } from "../platform/aws/index.js";
 import { resourceNames } from "../platform/aws/names.js";
 import { TABLE_SETTINGS } from "../platform/aws/table.js";
+import { errorInfo, invariant, WeirflowError } from "../util/errors.js";
 
 export interface Deployment {
   readonly prefix: string;

@@ -1,9 +1,9 @@
 import { clampTime, showWatermark, type Time, toTimestamp } from "../codec/time.js";
-import { quote, quoteAll, WeirflowError } from "../errors.js";
 import type { DeclaredState } from "../state/declared.js";
 import type { StateDescriptor } from "../state/descriptors.js";
 import type { KeyScope } from "../state/key-scope.js";
 import type { TimeDomain } from "../state/timers.js";
+import { quote, quoteAll, WeirflowError } from "../util/errors.js";
 import type { Hooks, TaskContext, Timers } from "./context-types.js";
 import type { BatchEnd, Operator, OperatorHost, Work } from "./operator.js";
 

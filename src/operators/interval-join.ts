@@ -1,10 +1,10 @@
 import { clampTime, parseTimeText, timeText } from "../codec/time.js";
 import { copy, type Stored } from "../codec/values.js";
-import { type Duration, toMs } from "../duration.js";
-import { quote, WeirflowError } from "../errors.js";
-import { checkKeys } from "../options.js";
 import { rootAddress } from "../state/cell.js";
 import { mapState } from "../state/descriptors.js";
+import { type Duration, toMs } from "../util/duration.js";
+import { quote, WeirflowError } from "../util/errors.js";
+import { checkKeys } from "../util/options.js";
 import type { OperatorDefinition } from "./operator.js";
 import { eventTimeOf } from "./windows/window-operator.js";
 

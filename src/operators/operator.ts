@@ -1,4 +1,3 @@
-import type { Awaitable } from "../awaitable.js";
 import type { SinkRecord } from "../platform/ports.js";
 import type { OperatorType } from "../snapshots/manifest.js";
 import type { DeclaredState } from "../state/declared.js";
@@ -6,6 +5,7 @@ import type { StateDescriptor } from "../state/descriptors.js";
 import type { KeyScope } from "../state/key-scope.js";
 import type { OperatorStore } from "../state/operator-store.js";
 import type { TimeDomain, Timer } from "../state/timers.js";
+import type { Awaitable } from "../util/awaitable.js";
 
 /** One record, timer or end of input while it is being handled. What it emits and sets takes effect if it succeeds. */
 export interface Work {

@@ -1,6 +1,6 @@
-import { quote, WeirflowError } from "../errors.js";
-import { checkFunction, checkKeys } from "../options.js";
 import { reducingState, type StateDescriptor } from "../state/descriptors.js";
+import { quote, WeirflowError } from "../util/errors.js";
+import { checkFunction, checkKeys } from "../util/options.js";
 import { HOOK_NAMES, lifecycle, StateOpener, WorkContext } from "./context.js";
 import type { Hooks, PerTask, TimerInfo } from "./context-types.js";
 import type { OperatorDefinition } from "./operator.js";

@@ -1,9 +1,9 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { isThenable } from "../awaitable.js";
 import type { Time } from "../codec/time.js";
 import type { Stored } from "../codec/values.js";
-import { clip, WeirflowError } from "../errors.js";
 import { type StateDescriptor, valueState } from "../state/descriptors.js";
+import { isThenable } from "../util/awaitable.js";
+import { clip, WeirflowError } from "../util/errors.js";
 import { lifecycle, StateOpener, taskContext } from "./context.js";
 import type { Handles, Hooks, PerTask, TaskContext } from "./context-types.js";
 import type { Operator, OperatorDefinition, OperatorHost } from "./operator.js";

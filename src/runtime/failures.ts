@@ -1,12 +1,12 @@
 import { toJson } from "../codec/display.js";
 import { revive } from "../codec/values.js";
-import { MINUTE_MS } from "../duration.js";
-import { clip, errorInfo, quote, WeirflowError } from "../errors.js";
 import type { RestartPolicy } from "../job/restart.js";
-import type { Failure, Probe, Progress, Stage } from "./progress.js";
-import type { RunningJob } from "./running-job.js";
-import type { TaskId } from "./topology.js";
-import type { BaseWork } from "./work.js";
+import type { Failure, Probe, Progress, Stage } from "../log/progress.js";
+import type { RunningJob } from "../log/running-job.js";
+import type { TaskId } from "../log/topology.js";
+import { MINUTE_MS } from "../util/duration.js";
+import { clip, errorInfo, quote, WeirflowError } from "../util/errors.js";
+import type { BaseWork } from "./batch/work.js";
 
 /** A failure of user code that is the fault of one record or timer. */
 export class WorkFailure {

@@ -1,4 +1,8 @@
 import { MIN_TIME } from "../codec/time.js";
+import { type Head, headKey, readHead, type Tip, writeAck } from "../log/head.js";
+import { swapItem, type Versioned } from "../log/items.js";
+import { fileTarget } from "../log/running-job.js";
+import { inboxPartitions } from "../log/topology.js";
 import { layerBytes, writeLayer } from "../snapshots/layers.js";
 import type { SubtaskSnapshot } from "../snapshots/metadata.js";
 import { writeOperatorState } from "../snapshots/operator-state.js";
@@ -6,12 +10,8 @@ import { HeapStore } from "../state/backends/heap.js";
 import type { Change } from "../state/cell.js";
 import type { KeyedStore } from "../state/keyed-store.js";
 import type { OperatorState } from "../state/operator-store.js";
-import { sum } from "../sum.js";
-import { type Head, headKey, readHead, type Tip, writeAck } from "./head.js";
-import { swapItem, type Versioned } from "./items.js";
-import { fileTarget } from "./running-job.js";
+import { sum } from "../util/sum.js";
 import { type TaskSetup, withExpiry } from "./task-setup.js";
-import { inboxPartitions } from "./topology.js";
 
 export type FlushResult =
   | { readonly outcome: "done"; readonly layers: number; readonly hasNewLayer: boolean; readonly acknowledged: boolean }

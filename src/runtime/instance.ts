@@ -1,7 +1,7 @@
 import type { Operator, OperatorHost } from "../operators/operator.js";
 import { type TimeDomain, TimerQueue } from "../state/timers.js";
-import { Batch } from "./batch.js";
-import { Chain } from "./chain.js";
+import { Batch } from "./batch/batch.js";
+import { Chain } from "./batch/transforms.js";
 import { asHook } from "./failures.js";
 import type { TaskLog } from "./task-log.js";
 import type { TaskSetup } from "./task-setup.js";

@@ -1,12 +1,12 @@
 import pMap from "p-map";
+import { readTip, taskLog } from "../log/head.js";
+import type { Progress } from "../log/progress.js";
+import { CONTROL, TASK_NEWS } from "../log/running-job.js";
+import { logChannels, type ReaderChannel, readerChannels } from "../log/topology.js";
 import { type Bell, PARALLEL_READS } from "../platform/ports.js";
-import type { Batch } from "./batch.js";
-import { readTip, taskLog } from "./head.js";
+import type { Batch } from "./batch/batch.js";
 import { roundMs } from "./pacing.js";
-import type { Progress } from "./progress.js";
-import { CONTROL, TASK_NEWS } from "./running-job.js";
 import type { TaskSetup } from "./task-setup.js";
-import { logChannels, type ReaderChannel, readerChannels } from "./topology.js";
 
 /** The tasks around one task: whom to ring, and whether its readers keep up. */
 export class Neighbours {

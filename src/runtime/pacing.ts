@@ -1,5 +1,5 @@
 import type { Tuning } from "../job/tuning.js";
-import type { Progress } from "./progress.js";
+import type { Progress } from "../log/progress.js";
 
 // In a shuffle of P tasks to P, a commit of each writer costs P × P doorbells and reads, however few records it has,
 // and a reader's queue gives it only ten bells for each invocation. So a task that deals with many channels at once

@@ -1,4 +1,8 @@
 import pMap from "p-map";
+import { type Head, readHead, type TaskHeader } from "../log/head.js";
+import type { Entry, Section } from "../log/log.js";
+import type { Progress } from "../log/progress.js";
+import { publishReports, type Reports } from "../log/reports.js";
 import { PARALLEL_READS } from "../platform/ports.js";
 import { mergeLayers } from "../snapshots/layers.js";
 import { readOperatorState } from "../snapshots/operator-state.js";
@@ -7,10 +11,6 @@ import { StateCache } from "../state/cache.js";
 import { KeyedStore, type LoggedChange } from "../state/keyed-store.js";
 import { type OperatorChange, OperatorStore } from "../state/operator-store.js";
 import { type FlushResult, flush } from "./flush.js";
-import { type Head, readHead, type TaskHeader } from "./head.js";
-import type { Entry, Section } from "./log.js";
-import type { Progress } from "./progress.js";
-import { publishReports, type Reports } from "./reports.js";
 import { openBackend, type TaskSetup, withExpiry } from "./task-setup.js";
 
 /** The section of an entry that only its own task reads. */

@@ -1,4 +1,8 @@
 import type { ResolvedJob, ResolvedOperator } from "../job/resolve.js";
+import { type TaskHeader, taskLog } from "../log/head.js";
+import type { Log } from "../log/log.js";
+import { type RunningJob, sharedFiles } from "../log/running-job.js";
+import type { TaskId } from "../log/topology.js";
 import type { BlobStore, Platform, TaskMetrics } from "../platform/ports.js";
 import { findOperator, type Manifest } from "../snapshots/manifest.js";
 import type { Backend, StateScope, StateStore, StateWrite } from "../state/backends/backend.js";
@@ -6,10 +10,6 @@ import { DynamoDbStore } from "../state/backends/dynamodb.js";
 import { type Change, stateOfAddress } from "../state/cell.js";
 import { type KeyGroupRange, keyGroupRange } from "../state/key-groups.js";
 import { removableAt } from "../state/ttl.js";
-import { type TaskHeader, taskLog } from "./head.js";
-import type { Log } from "./log.js";
-import { type RunningJob, sharedFiles } from "./running-job.js";
-import type { TaskId } from "./topology.js";
 
 /** What stays the same for a task throughout an epoch. */
 export interface TaskSetup {

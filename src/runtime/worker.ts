@@ -1,9 +1,9 @@
 import { operatorNamed, type ResolvedJob } from "../job/resolve.js";
+import { handOverTime, type Invocation } from "../log/invocation.js";
+import { type RunningJob, readRunningJob } from "../log/running-job.js";
 import type { Bell, Platform } from "../platform/ports.js";
 import { findOperator } from "../snapshots/manifest.js";
-import { sum } from "../sum.js";
-import { handOverTime, type Invocation } from "./invocation.js";
-import { type RunningJob, readRunningJob } from "./running-job.js";
+import { sum } from "../util/sum.js";
 import { Overtaken, Task } from "./task.js";
 import { noMetrics, taskSetup } from "./task-setup.js";
 

@@ -1,6 +1,6 @@
-import { quote, WeirflowError } from "../errors.js";
 import { isOnHeap } from "../state/backends/backend.js";
 import type { StateSpec } from "../state/declared.js";
+import { quote, WeirflowError } from "../util/errors.js";
 import { findOperator, type Manifest, type OperatorManifest } from "./manifest.js";
 
 export interface UpgradeRules {

@@ -1,7 +1,7 @@
 import type { BlobStore } from "../platform/ports.js";
 import { type Change, compareLocations, type Location } from "../state/cell.js";
 import type { KeyGroupRange } from "../state/key-groups.js";
-import { sum } from "../sum.js";
+import { sum } from "../util/sum.js";
 import { FileBuilder, type FileRef, readFile } from "./file.js";
 
 /** The rows of one flush or merge, in order across its files. A task's keyed state is its layers, oldest first. */

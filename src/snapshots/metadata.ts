@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import { damaged, FORMAT_VERSION, newerFormat } from "../codec/frame.js";
 import type { Stored } from "../codec/values.js";
-import { quote, WeirflowError } from "../errors.js";
 import type { BlobStore } from "../platform/ports.js";
 import type { TimeDomain, TimerBounds } from "../state/timers.js";
+import { quote, WeirflowError } from "../util/errors.js";
 import { describeFile } from "./file.js";
 import type { Layer } from "./layers.js";
 import type { Manifest } from "./manifest.js";

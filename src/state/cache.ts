@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
-import type { Awaitable } from "../awaitable.js";
 import type { Clock } from "../platform/ports.js";
+import type { Awaitable } from "../util/awaitable.js";
 import type { StatePage, StateStore } from "./backends/backend.js";
 import { HeapStore } from "./backends/heap.js";
 import { type Cell, type Change, isTimerAddress, type Location, weighCell } from "./cell.js";

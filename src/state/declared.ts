@@ -1,7 +1,7 @@
 import { revive, type Stored, store } from "../codec/values.js";
-import type { Duration } from "../duration.js";
-import { quote, WeirflowError } from "../errors.js";
-import { checkFunction, checkKeys, wholeNumber } from "../options.js";
+import type { Duration } from "../util/duration.js";
+import { quote, WeirflowError } from "../util/errors.js";
+import { checkFunction, checkKeys, wholeNumber } from "../util/options.js";
 import { statePrefix } from "./cell.js";
 import { keyText, MAX_PART_BYTES } from "./keys.js";
 import { resolveTtl, type Ttl, type TtlOptions } from "./ttl.js";

@@ -1,4 +1,4 @@
-import { checkFunction } from "../options.js";
+import { checkFunction } from "../util/options.js";
 import { type Declaration, DeclaredState, declare, type OperatorStateOptions, type StateOptions } from "./declared.js";
 import type {
   AggregatingState,

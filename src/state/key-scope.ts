@@ -1,5 +1,5 @@
-import type { Awaitable } from "../awaitable.js";
-import { WeirflowError } from "../errors.js";
+import type { Awaitable } from "../util/awaitable.js";
+import { WeirflowError } from "../util/errors.js";
 import type { Cell, Row } from "./cell.js";
 import type { KeyedStore, Slot } from "./keyed-store.js";
 import type { Key } from "./keys.js";

@@ -1,4 +1,4 @@
-import type { Awaitable } from "../awaitable.js";
+import type { Awaitable } from "../util/awaitable.js";
 import { type Cell, rootAddress } from "./cell.js";
 import type { DeclaredState } from "./declared.js";
 import type { KeyValue } from "./key-groups.js";

@@ -1,6 +1,6 @@
-import type { Awaitable } from "../awaitable.js";
 import { LAST_KEY, type SortedMap, sortedMap } from "../platform/sorted-map.js";
-import { sum } from "../sum.js";
+import type { Awaitable } from "../util/awaitable.js";
+import { sum } from "../util/sum.js";
 import type { StatePage } from "./backends/backend.js";
 import type { StateCache } from "./cache.js";
 import { addressAfter, type Cell, type Change, compareLocations, type Row, weighCell } from "./cell.js";

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { inspect } from "node:util";
 import { damaged } from "../codec/frame.js";
 import { revive, store } from "../codec/values.js";
-import { clip, quote, WeirflowError } from "../errors.js";
+import { clip, quote, WeirflowError } from "../util/errors.js";
 import { type KeyPart, type KeyValue, keyGroupOf } from "./key-groups.js";
 
 /** A key, ready to be part of an address. */

@@ -1,5 +1,5 @@
-import { type Awaitable, andThen } from "../awaitable.js";
 import { type Stored, weigh } from "../codec/values.js";
+import { type Awaitable, andThen } from "../util/awaitable.js";
 import type { Cell, Row } from "./cell.js";
 import type { KeyedListState } from "./handles.js";
 import { type Binding, KeyedHandle } from "./keyed-handle.js";

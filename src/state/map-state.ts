@@ -1,4 +1,4 @@
-import { type Awaitable, andThen } from "../awaitable.js";
+import { type Awaitable, andThen } from "../util/awaitable.js";
 import type { Cell, Row } from "./cell.js";
 import type { KeyedMapState } from "./handles.js";
 import { type Binding, KeyedHandle } from "./keyed-handle.js";

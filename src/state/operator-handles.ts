@@ -1,5 +1,5 @@
 import type { Stored } from "../codec/values.js";
-import { quote, WeirflowError } from "../errors.js";
+import { quote, WeirflowError } from "../util/errors.js";
 import type { DeclaredState } from "./declared.js";
 import type { ListState, MapState } from "./handles.js";
 import { parseKeyText } from "./keys.js";

@@ -1,5 +1,5 @@
-import { type Duration, toMs } from "../duration.js";
-import { checkBoolean, checkKeys, oneOf, wholeNumber } from "../options.js";
+import { type Duration, toMs } from "../util/duration.js";
+import { checkBoolean, checkKeys, oneOf, wholeNumber } from "../util/options.js";
 import type { Cell } from "./cell.js";
 
 export interface TtlOptions {

@@ -1,7 +1,7 @@
 import { types } from "node:util";
-import { type Awaitable, andThen } from "../awaitable.js";
 import { copy, type Stored } from "../codec/values.js";
-import { quote, WeirflowError } from "../errors.js";
+import { type Awaitable, andThen } from "../util/awaitable.js";
+import { quote, WeirflowError } from "../util/errors.js";
 import type { AggregatingState, Aggregator, ReducingState, ValueState } from "./handles.js";
 import { type Binding, KeyedHandle } from "./keyed-handle.js";
 

@@ -1,19 +1,19 @@
 import { setImmediate } from "node:timers";
 import { type Time, toTimestamp } from "../codec/time.js";
 import { copy, store } from "../codec/values.js";
-import { deployRequest } from "../coordinator/deploy.js";
+import { deployRequest } from "../coordinator/operations/deploy.js";
 import type { Outcome, Request } from "../coordinator/requests.js";
-import { WeirflowError } from "../errors.js";
 import type { Job } from "../job/define-job.js";
 import { type JobConfig, operatorNamed, type ResolvedJob, resolveJob } from "../job/resolve.js";
 import type { DeadLetter } from "../job/streams.js";
+import { type InboxMessage, sendToInbox } from "../log/inbox.js";
 import { timerTime } from "../operators/context.js";
-import { checkKeys } from "../options.js";
 import { type MemoryPlatform, memoryPlatform } from "../platform/memory/index.js";
 import type { SinkRecord } from "../platform/ports.js";
 import { describeFailure } from "../runtime/failures.js";
-import { type InboxMessage, sendToInbox } from "../runtime/inbox.js";
 import type { KeyValue } from "../state/key-groups.js";
+import { WeirflowError } from "../util/errors.js";
+import { checkKeys } from "../util/options.js";
 import type { Harness, HarnessOptions, HarnessRestoreOptions, SendOptions } from "./harness-types.js";
 import { MemoryHost } from "./memory-host.js";
 

@@ -1,11 +1,11 @@
 import { JobClient } from "../coordinator/client.js";
 import { Coordinator } from "../coordinator/coordinator.js";
 import type { Outcome, Request } from "../coordinator/requests.js";
-import { MINUTE_MS } from "../duration.js";
 import type { ResolvedJob } from "../job/resolve.js";
 import type { MemoryDoorbells } from "../platform/memory/doorbells.js";
 import type { Bell, Platform } from "../platform/ports.js";
 import { OperatorWorker } from "../runtime/worker.js";
+import { MINUTE_MS } from "../util/duration.js";
 
 const FUNCTION_TIMEOUT_MS = MINUTE_MS;
 

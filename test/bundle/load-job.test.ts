@@ -2,7 +2,7 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { loadJob } from "../../src/bundle/load-job.js";
-import { WeirflowError } from "../../src/errors.js";
+import { WeirflowError } from "../../src/util/errors.js";
 import { temporaryFolder } from "../platform/support.js";
 
 const IMPORTS = 'import { defineJob, sinks, sources } from "weirflow";';

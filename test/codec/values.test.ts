@@ -5,7 +5,7 @@ import { toJson } from "../../src/codec/display.js";
 import { decodeFrame, encodeFrame } from "../../src/codec/frame.js";
 import { MAX_TIME, MIN_TIME, parseTimeText, timeText, toTimestamp } from "../../src/codec/time.js";
 import { copy, revive, store } from "../../src/codec/values.js";
-import { WeirflowError } from "../../src/errors.js";
+import { WeirflowError } from "../../src/util/errors.js";
 import { damages, texts, values } from "./arbitraries.js";
 
 const seeded = { seed: 5, numRuns: 500 };

@@ -3,9 +3,9 @@ import { defineJob, type Job, type Source, sinks } from "weirflow";
 import { ingestEvent } from "../../src/connectors/ingest-events.js";
 import type { Request } from "../../src/coordinator/requests.js";
 import { type JobConfig, resolveJob } from "../../src/job/resolve.js";
+import { type InboxMessage, sendToInbox } from "../../src/log/inbox.js";
 import { memoryPlatform } from "../../src/platform/memory/index.js";
 import { systemClock } from "../../src/platform/system.js";
-import { type InboxMessage, sendToInbox } from "../../src/runtime/inbox.js";
 import { MemoryHost } from "../../src/testing/memory-host.js";
 import { collect } from "../platform/support.js";
 

@@ -3,7 +3,7 @@ import { copy } from "../../src/codec/values.js";
 import { shardRange } from "../../src/connectors/kinesis/hash-ranges.js";
 import { kinesisDefinition } from "../../src/connectors/kinesis/source.js";
 import type { ReadFrom, Stream, StreamRecord } from "../../src/connectors/kinesis/stream.js";
-import { DAY_MS } from "../../src/duration.js";
+import { DAY_MS } from "../../src/util/duration.js";
 
 interface ModelShard {
   id: string;

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { userRecords } from "../../src/connectors/kinesis/aggregation.js";
-import { DAY_MS, HOUR_MS } from "../../src/duration.js";
+import { DAY_MS, HOUR_MS } from "../../src/util/duration.js";
 import { times } from "../platform/support.js";
 import { ModelStream, md5, Subtasks } from "./kinesis-model.js";
 import { aggregate, framed } from "./kpl.js";

@@ -2,9 +2,9 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { WeirflowError } from "weirflow";
 import { encodeFrame } from "../../src/codec/frame.js";
+import { Entry, Log } from "../../src/log/log.js";
+import { logChannels, readerChannels, tasksOf } from "../../src/log/topology.js";
 import { memoryPlatform } from "../../src/platform/memory/index.js";
-import { Entry, Log } from "../../src/runtime/log.js";
-import { logChannels, readerChannels, tasksOf } from "../../src/runtime/topology.js";
 
 const seed = 20_261_221;
 const platform = memoryPlatform();

@@ -2,9 +2,9 @@ import { expect, test, vi } from "vitest";
 import { defineJob, sinks, sources } from "weirflow";
 import { resolveJob } from "../../src/job/resolve.js";
 import type { Tuning } from "../../src/job/tuning.js";
+import { sendToInbox } from "../../src/log/inbox.js";
 import { memoryPlatform } from "../../src/platform/memory/index.js";
 import type { Bell } from "../../src/platform/ports.js";
-import { sendToInbox } from "../../src/runtime/inbox.js";
 import { MemoryHost } from "../../src/testing/memory-host.js";
 
 const READERS = 16;

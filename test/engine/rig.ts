@@ -1,6 +1,6 @@
 import { defineJob, sinks, sources, valueState } from "weirflow";
 import { Coordinator } from "../../src/coordinator/coordinator.js";
-import { sendToInbox } from "../../src/runtime/inbox.js";
+import { sendToInbox } from "../../src/log/inbox.js";
 import { OperatorWorker } from "../../src/runtime/worker.js";
 import { EngineHarness } from "../../src/testing/harness.js";
 

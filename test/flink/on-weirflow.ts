@@ -1,5 +1,5 @@
 import { store } from "../../src/codec/values.js";
-import { sendToInbox } from "../../src/runtime/inbox.js";
+import { sendToInbox } from "../../src/log/inbox.js";
 import { EngineHarness } from "../../src/testing/harness.js";
 import type { Case, Output } from "./case.js";
 import { twinJob } from "./twins.js";

@@ -7,7 +7,7 @@ import { type Emulators, startEmulators } from "../../src/local/emulators.js";
 import { LocalHost, type LocalHostOptions } from "../../src/local/host.js";
 import { Sandbox } from "../../src/local/lambda/sandbox.js";
 import { Release } from "../../src/local/release.js";
-import { sendToInbox } from "../../src/runtime/inbox.js";
+import { sendToInbox } from "../../src/log/inbox.js";
 import { temporaryFolder } from "../platform/support.js";
 
 const PATIENCE = { timeout: 100_000, interval: 50 };

@@ -1,9 +1,9 @@
 import { readdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { WeirflowError } from "../../src/errors.js";
 import { FolderBlobs } from "../../src/platform/folder/blobs.js";
 import { UNFINISHED_SUFFIX } from "../../src/platform/folder/files.js";
+import { WeirflowError } from "../../src/util/errors.js";
 import { bytes, collect, temporaryFolder, text, times } from "./support.js";
 
 test.each(["../outside", "a/../../outside", "..\\outside", "", "a//b", "./a", "a\0", `a${UNFINISHED_SUFFIX}`])(

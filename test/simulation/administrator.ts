@@ -1,9 +1,9 @@
 import { JobClient } from "../../src/coordinator/client.js";
-import { deployRequest } from "../../src/coordinator/deploy.js";
+import { deployRequest } from "../../src/coordinator/operations/deploy.js";
 import { type Outcome, type Request, readOperation } from "../../src/coordinator/requests.js";
-import { HOUR_MS, MINUTE_MS } from "../../src/duration.js";
 import type { ResolvedJob } from "../../src/job/resolve.js";
 import type { Platform } from "../../src/platform/ports.js";
+import { HOUR_MS, MINUTE_MS } from "../../src/util/duration.js";
 import type { Auditor } from "./auditor.js";
 import type { Cloud } from "./cloud.js";
 import type { Release } from "./job.js";

@@ -1,10 +1,10 @@
 import type { JobRecord } from "../../src/coordinator/job-record.js";
-import { DAY_MS } from "../../src/duration.js";
+import type { TaskHeader } from "../../src/log/head.js";
+import { contentOf } from "../../src/log/items.js";
+import { Entry } from "../../src/log/log.js";
 import type { Item } from "../../src/platform/ports.js";
-import type { TaskHeader } from "../../src/runtime/head.js";
-import { contentOf } from "../../src/runtime/items.js";
-import { Entry } from "../../src/runtime/log.js";
 import { type OpenSnapshot, openSnapshot } from "../../src/snapshots/metadata.js";
+import { DAY_MS } from "../../src/util/duration.js";
 import { CutReader } from "./cuts.js";
 import type { Cut, History } from "./history.js";
 import type { Watcher } from "./ports.js";

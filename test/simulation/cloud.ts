@@ -1,9 +1,9 @@
 import { Coordinator } from "../../src/coordinator/coordinator.js";
-import { MINUTE_MS } from "../../src/duration.js";
 import type { ResolvedJob } from "../../src/job/resolve.js";
+import { GRACE_MS } from "../../src/log/invocation.js";
 import type { Bell, Platform } from "../../src/platform/ports.js";
-import { GRACE_MS } from "../../src/runtime/invocation.js";
 import { OperatorWorker } from "../../src/runtime/worker.js";
+import { MINUTE_MS } from "../../src/util/duration.js";
 import { type Actor, Violation } from "./scheduler.js";
 import { InjectedError, MAX_LIFE_MS, type World } from "./world.js";
 

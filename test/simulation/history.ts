@@ -1,5 +1,5 @@
 import type { DeadLetter } from "../../src/index.js";
-import { readDeadLetters } from "../../src/runtime/reports.js";
+import { readDeadLetters } from "../../src/log/reports.js";
 import { type Input, Ledger } from "./ledger.js";
 import type { Actor } from "./scheduler.js";
 import type { World } from "./world.js";

@@ -1,6 +1,6 @@
-import { HOUR_MS, MINUTE_MS, SECOND_MS } from "../../src/duration.js";
 import type { JobOptions } from "../../src/job/options.js";
 import { DEFAULT_TUNING, type Tuning } from "../../src/job/tuning.js";
+import { HOUR_MS, MINUTE_MS, SECOND_MS } from "../../src/util/duration.js";
 import type { Dice } from "../flink/dice.js";
 
 export const CALL_FAULTS = ["death", "stall", "freeze", "throttle", "outage", "lost reply", "late write"] as const;

@@ -2,7 +2,7 @@
 export const PLANTED_FAULTS = [
   [
     "Rule 1: a commit has no condition",
-    ["src/runtime/log.ts", 'data }, "absent")', 'data }, header.progress ? { versionBelow: Infinity } : "absent")'],
+    ["src/log/log.ts", 'data }, "absent")', 'data }, header.progress ? { versionBelow: Infinity } : "absent")'],
   ],
   [
     "Rule 2: a load does not read the head again",
@@ -32,27 +32,36 @@ export const PLANTED_FAULTS = [
       "{ versionBelow: version }) && !data && (await this.platform.stateTable.deleteMany([key]));",
     ],
   ],
-  ["Rule 7: trimming takes the newest entry", ["src/coordinator/trimming.ts", "index === entries.length - 1 ||", ""]],
+  [
+    "Rule 7: trimming takes the newest entry",
+    ["src/coordinator/maintenance/trimming.ts", "index === entries.length - 1 ||", ""],
+  ],
   [
     "Rule 7: trimming takes unread entries",
-    ["src/coordinator/trimming.ts", "Math.min(task.head.flushed, ...cursors)", "task.head.flushed"],
+    ["src/coordinator/maintenance/trimming.ts", "Math.min(task.head.flushed, ...cursors)", "task.head.flushed"],
   ],
-  ["Rule 7: trimming does not wait", ["src/coordinator/trimming.ts", "|| timeOf(header) + GRACE_MS > control.now", ""]],
-  ["Barriers are not aligned", ["src/runtime/inputs.ts", "&& barrier.aligned", "&& false"]],
+  [
+    "Rule 7: trimming does not wait",
+    ["src/coordinator/maintenance/trimming.ts", "|| timeOf(header) + GRACE_MS > control.now", ""],
+  ],
+  ["Barriers are not aligned", ["src/runtime/input/inputs.ts", "&& barrier.aligned", "&& false"]],
   [
     "A dead letter's state is not taken back",
-    ["src/runtime/work.ts", "await this.scope?.undo();", "await this.finish();"],
+    ["src/runtime/batch/work.ts", "await this.scope?.undo();", "await this.finish();"],
   ],
   [
     "A source forgets idempotency keys",
-    ["src/runtime/executor.ts", "if (arrival.remember) this.batch.remember(arrival.remember);", ""],
+    ["src/runtime/batch/executor.ts", "if (arrival.remember) this.batch.remember(arrival.remember);", ""],
   ],
   [
     "A warm function keeps its variables after another has committed",
     ["src/runtime/task.ts", "await this.#instance.discard();\n    return isWhole;", "return isWhole;"],
   ],
-  ["Every merge drops deletes", ["src/coordinator/merges.ts", "merge.first === 0 ?", "true ?"]],
-  ["Collection ignores retained checkpoints", ["src/coordinator/garbage.ts", "...retained.flatMap(subtasksOf),", ""]],
+  ["Every merge drops deletes", ["src/coordinator/maintenance/merges.ts", "merge.first === 0 ?", "true ?"]],
+  [
+    "Collection ignores retained checkpoints",
+    ["src/coordinator/maintenance/garbage.ts", "...retained.flatMap(subtasksOf),", ""],
+  ],
   [
     "The two-phase sink commits ahead of its checkpoint",
     ["src/connectors/two-phase.ts", "if (group.checkpoint <= id) await", "await"],
@@ -61,9 +70,9 @@ export const PLANTED_FAULTS = [
     "A retry does not ring its neighbours",
     ["src/runtime/task.ts", "await platform.doorbells.ring(this.#neighbours.allBells(this.log.progress));", ""],
   ],
-  ["An idle job takes checkpoints", ["src/coordinator/checkpoints.ts", "|| !hasChanged", ""]],
+  ["An idle job takes checkpoints", ["src/coordinator/checkpoints/checkpoints.ts", "|| !hasChanged", ""]],
   [
     "The blobs of a replaced epoch stay",
-    ["src/coordinator/garbage.ts", "await removeBlobs(platform.blobs, log, Infinity);", ""],
+    ["src/coordinator/maintenance/garbage.ts", "await removeBlobs(platform.blobs, log, Infinity);", ""],
   ],
 ];

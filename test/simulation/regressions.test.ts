@@ -1,14 +1,14 @@
 import { expect, test } from "vitest";
 import { broadcastState, defineJob, sinks, sources } from "weirflow";
 import { createHarness } from "weirflow/testing";
-import { failJob } from "../../src/coordinator/checkpoint-outcomes.js";
-import { deployRequest } from "../../src/coordinator/deploy.js";
+import { failJob } from "../../src/coordinator/checkpoints/checkpoint-outcomes.js";
 import { Control, type JobRecord } from "../../src/coordinator/job-record.js";
+import { deployRequest } from "../../src/coordinator/operations/deploy.js";
 import { needsStart } from "../../src/coordinator/supervision.js";
 import { resolveJob } from "../../src/job/resolve.js";
-import type { EventTimes } from "../../src/runtime/progress.js";
-import { CONTROL, TASK_NEWS } from "../../src/runtime/running-job.js";
-import { WatermarkGenerator } from "../../src/runtime/watermarks.js";
+import type { EventTimes } from "../../src/log/progress.js";
+import { CONTROL, TASK_NEWS } from "../../src/log/running-job.js";
+import { WatermarkGenerator } from "../../src/runtime/input/watermarks.js";
 import { counting, HOUR, MINUTE, Rig } from "../engine/rig.js";
 
 // Faults that the simulator has found, each in the smallest form that shows it.

@@ -1,8 +1,8 @@
 import { store } from "../../src/codec/values.js";
-import { DAY_MS, HOUR_MS } from "../../src/duration.js";
 import type { ResolvedJob } from "../../src/job/resolve.js";
+import { type InboxMessage, sendToInbox } from "../../src/log/inbox.js";
 import type { Platform } from "../../src/platform/ports.js";
-import { type InboxMessage, sendToInbox } from "../../src/runtime/inbox.js";
+import { DAY_MS, HOUR_MS } from "../../src/util/duration.js";
 import type { History } from "./history.js";
 import type { Input } from "./ledger.js";
 import { InjectedError, type World } from "./world.js";

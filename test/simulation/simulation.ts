@@ -1,6 +1,6 @@
 import { JobClient } from "../../src/coordinator/client.js";
-import { DAY_MS, MINUTE_MS, SECOND_MS } from "../../src/duration.js";
-import { GRACE_MS } from "../../src/runtime/invocation.js";
+import { GRACE_MS } from "../../src/log/invocation.js";
+import { DAY_MS, MINUTE_MS, SECOND_MS } from "../../src/util/duration.js";
 import { Administrator } from "./administrator.js";
 import { Auditor } from "./auditor.js";
 import { Cloud } from "./cloud.js";

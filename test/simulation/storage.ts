@@ -1,9 +1,9 @@
 import type { JobRecord } from "../../src/coordinator/job-record.js";
-import { readHead, readTip, taskLog } from "../../src/runtime/head.js";
-import { inboxLog } from "../../src/runtime/inbox.js";
-import type { Log } from "../../src/runtime/log.js";
-import { checkpointRoot, sharedFiles } from "../../src/runtime/running-job.js";
-import { inboxPartitions, readerChannels, tasksOf } from "../../src/runtime/topology.js";
+import { readHead, readTip, taskLog } from "../../src/log/head.js";
+import { inboxLog } from "../../src/log/inbox.js";
+import type { Log } from "../../src/log/log.js";
+import { checkpointRoot, sharedFiles } from "../../src/log/running-job.js";
+import { inboxPartitions, readerChannels, tasksOf } from "../../src/log/topology.js";
 import { filesOf, METADATA_FILE, type OpenSnapshot, subtasksOf } from "../../src/snapshots/metadata.js";
 import { isLargeValueInUse, LARGE_VALUES_PREFIX } from "../../src/state/backends/dynamodb.js";
 import type { World } from "./world.js";

@@ -1,11 +1,11 @@
 import { existsSync, readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { WeirflowError } from "../../src/errors.js";
 import { parseStateRow, rootAddress, stateOfAddress, statePrefix } from "../../src/state/cell.js";
 import { javaHashCode, keyGroupOf, keyGroupRange, murmur, subtaskOf } from "../../src/state/key-groups.js";
 import { checkKey, keyText, makeKey, parseKeyText, shorten } from "../../src/state/keys.js";
 import { makeTimer, timerCell, timerOfRow } from "../../src/state/timers.js";
+import { WeirflowError } from "../../src/util/errors.js";
 import { keys, texts, values } from "../codec/arbitraries.js";
 
 const seeded = { seed: 5, numRuns: 500 };

@@ -1,7 +1,7 @@
 import { defineJob, type JobOptions, type OperatorOptions, sinks, sources } from "weirflow";
 import type { Tuning } from "../../src/job/tuning.js";
-import { readEntries } from "../../src/snapshot-library/read.js";
 import { openSnapshot } from "../../src/snapshots/metadata.js";
+import { readEntries } from "../../src/state-processor/read.js";
 import { EngineHarness } from "../../src/testing/harness.js";
 import type { HarnessOptions, HarnessRestoreOptions } from "../../src/testing/harness-types.js";
 import { collect } from "../platform/support.js";

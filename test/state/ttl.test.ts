@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { listState, mapState, reducingState, valueState } from "weirflow";
-import { readHead, taskLog } from "../../src/runtime/head.js";
-import { sharedFiles } from "../../src/runtime/running-job.js";
+import { readHead, taskLog } from "../../src/log/head.js";
+import { sharedFiles } from "../../src/log/running-job.js";
 import { mergeLayers } from "../../src/snapshots/layers.js";
 import { HeapStore } from "../../src/state/backends/heap.js";
 import { collect, times } from "../platform/support.js";

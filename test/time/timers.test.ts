@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { defineJob, shape, sinks, sources } from "weirflow";
 import { resolveJob } from "../../src/job/resolve.js";
+import { sendToInbox } from "../../src/log/inbox.js";
 import { memoryPlatform } from "../../src/platform/memory/index.js";
-import { sendToInbox } from "../../src/runtime/inbox.js";
 import { keyGroupOf, subtaskOf } from "../../src/state/key-groups.js";
 import type { TimeDomain } from "../../src/state/timers.js";
 import type { EngineHarness } from "../../src/testing/harness.js";

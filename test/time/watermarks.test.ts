@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { defineJob, sinks, sources, windows } from "weirflow";
-import { inboxPartitionOf } from "../../src/runtime/inbox.js";
+import { inboxPartitionOf } from "../../src/log/inbox.js";
 import { EngineHarness } from "../../src/testing/harness.js";
 import { type Event, firings, sendAt, startWindows, upTo, watermarkOf } from "./support.js";
 

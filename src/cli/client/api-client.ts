@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
-import { clip, errorInfo, quote, WeirflowError } from "../../errors.js";
 import type { OperationResult, OperationStatus } from "../../http/types.js";
+import { clip, errorInfo, quote, WeirflowError } from "../../util/errors.js";
 
 export interface Endpoint {
   /** Without a final slash. */

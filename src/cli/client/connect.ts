@@ -1,4 +1,4 @@
-import { WeirflowError } from "../../errors.js";
+import { WeirflowError } from "../../util/errors.js";
 import { DEFAULT_PORT, type TargetFlags } from "../flags.js";
 import { StatusLine } from "../status-line.js";
 import { ApiClient, type Endpoint } from "./api-client.js";

@@ -1,8 +1,8 @@
 // The commands that ask something of a job's coordinator, and wait for it.
 import { resolve } from "node:path";
-import { quote, WeirflowError } from "../../errors.js";
 import type { JobDetails, OperationResult } from "../../http/types.js";
 import { randomId } from "../../platform/system.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 import type { DataFlags } from "../flags.js";
 import { showDuration, showNumber } from "../format.js";
 import { print, printJson } from "../terminal.js";

@@ -1,8 +1,8 @@
 // The commands that only read a job.
 import { describeError } from "../../bundle/user-stack.js";
 import { toJson } from "../../codec/display.js";
-import { clip } from "../../errors.js";
 import type { Cost, DeadLetterPage, JobDetails, KeyState, SnapshotList, Vertex } from "../../http/types.js";
+import { clip } from "../../util/errors.js";
 import { describeTaskFailure } from "../failure-text.js";
 import type { DataFlags } from "../flags.js";
 import { showDuration, showNumber, showTime, showUsd, table } from "../format.js";

@@ -1,7 +1,7 @@
 import { CloudWatchLogsClient, paginateFilterLogEvents } from "@aws-sdk/client-cloudwatch-logs";
 import { namesOn } from "../../../infra/deployment.js";
-import { errorInfo, quote, WeirflowError } from "../../errors.js";
 import type { OutputRecord } from "../../http/types.js";
+import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
 import type { Stage } from "./stage.js";
 
 /** Each function's lines arrive on their own, so each look goes back this far before the last one. */

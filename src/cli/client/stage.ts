@@ -3,9 +3,9 @@ import { CloudFormationClient } from "@aws-sdk/client-cloudformation";
 import { SignatureV4 } from "@smithy/signature-v4";
 import { parse } from "yaml";
 import { describeStack } from "../../../infra/stack.js";
-import { errorInfo, quote, WeirflowError } from "../../errors.js";
 import { clientSettings } from "../../platform/aws/clients.js";
 import { unlessMissing } from "../../platform/folder/files.js";
+import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
 import type { TargetFlags } from "../flags.js";
 import type { Endpoint } from "./api-client.js";
 

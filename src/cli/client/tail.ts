@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
-import { quote, quoteAll, WeirflowError } from "../../errors.js";
 import type { JobDetails, OutputPage, OutputRecord } from "../../http/types.js";
+import { quote, quoteAll, WeirflowError } from "../../util/errors.js";
 import type { DataFlags } from "../flags.js";
 import { showNumber } from "../format.js";
 import { printJson } from "../terminal.js";

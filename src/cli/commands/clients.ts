@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { MINUTE_MS, toMs } from "../../duration.js";
 import { KEY_TYPES } from "../../http/types.js";
+import { MINUTE_MS, toMs } from "../../util/duration.js";
 import { positiveInteger, repeated, wholeNumber, withFileFlags, withTargetFlags } from "../flags.js";
 import { declare, type Help } from "./declare.js";
 

@@ -2,9 +2,9 @@
 import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
-import { errorInfo, quote, WeirflowError } from "../../errors.js";
-import { OWN_FOLDER } from "../../own-package.js";
 import { unlessMissing } from "../../platform/folder/files.js";
+import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
+import { OWN_FOLDER } from "../../util/own-package.js";
 
 /** A URL, or one of npm's short forms for a repository. */
 const REMOTE = /^(git(\+\w+)?:\/\/|https?:\/\/|git@|(github|gitlab|bitbucket):)/;

@@ -1,7 +1,7 @@
 import { mkdir, realpath, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { quote } from "../../errors.js";
 import { hasCode } from "../../platform/folder/files.js";
+import { quote } from "../../util/errors.js";
 import type { InitFlags } from "../commands/init.js";
 import { fileError } from "../files.js";
 import { print } from "../terminal.js";

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { basename, join } from "node:path";
-import { OWN_FOLDER, OWN_MANIFEST } from "../../own-package.js";
+import { OWN_FOLDER, OWN_MANIFEST } from "../../util/own-package.js";
 
 const STARTER = join(OWN_FOLDER, "examples/starter");
 /** Leaves room for the stage and an operator in the name of a function. */

@@ -1,7 +1,7 @@
 import { withUserFrames } from "../../bundle/user-stack.js";
 import { toJson } from "../../codec/display.js";
-import { clip, quote } from "../../errors.js";
-import type { StoredDeadLetter } from "../../runtime/reports.js";
+import type { StoredDeadLetter } from "../../log/reports.js";
+import { clip, quote } from "../../util/errors.js";
 import type { OutputFile } from "../files.js";
 import { type Feeder, originOf, placeOf } from "./feeder.js";
 

@@ -1,7 +1,7 @@
-import { WeirflowError } from "../../errors.js";
+import { sendToInbox } from "../../log/inbox.js";
+import { upTo } from "../../log/topology.js";
 import type { RawRecord } from "../../operators/source.js";
-import { sendToInbox } from "../../runtime/inbox.js";
-import { upTo } from "../../runtime/topology.js";
+import { WeirflowError } from "../../util/errors.js";
 import type { Feeder } from "./feeder.js";
 import type { RunHost } from "./hosts.js";
 import type { JobWatch } from "./watch.js";

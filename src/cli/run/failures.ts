@@ -1,7 +1,7 @@
 import { describeError } from "../../bundle/user-stack.js";
-import { type ErrorInfo, WeirflowError } from "../../errors.js";
 import type { RestartOptions } from "../../job/restart.js";
-import { sum } from "../../sum.js";
+import { type ErrorInfo, WeirflowError } from "../../util/errors.js";
+import { sum } from "../../util/sum.js";
 import { describeDeath, describeTaskFailure, functionName } from "../failure-text.js";
 import { type Feeder, placeOf } from "./feeder.js";
 import type { JobWatch } from "./watch.js";

@@ -1,6 +1,5 @@
 import { rm } from "node:fs/promises";
 import { type LoadedJob, makeBundleFolder } from "../../bundle/load-job.js";
-import { type ErrorInfo, errorInfo, WeirflowError } from "../../errors.js";
 import { type JobConfig, type ResolvedJob, resolveJob } from "../../job/resolve.js";
 import { localClientConfig, startEmulators } from "../../local/emulators.js";
 import { LocalHost } from "../../local/host.js";
@@ -9,6 +8,7 @@ import { sumUsage, type Usage } from "../../local/meter.js";
 import type { ClientConfig } from "../../platform/aws/clients.js";
 import type { Monitor, Platform } from "../../platform/ports.js";
 import { randomId } from "../../platform/system.js";
+import { type ErrorInfo, errorInfo, WeirflowError } from "../../util/errors.js";
 import type { RunFlags } from "../commands/run.js";
 
 /** Where a run takes place. */

@@ -1,8 +1,8 @@
 import { stat } from "node:fs/promises";
 import type { Readable } from "node:stream";
-import { quote, WeirflowError } from "../../errors.js";
 import type { Job } from "../../job/define-job.js";
 import { operatorNamed } from "../../job/resolve.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 import { openInput } from "../files.js";
 
 /** A file that feeds one partition of a source's inbox. */

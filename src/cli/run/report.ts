@@ -1,7 +1,7 @@
-import { quote } from "../../errors.js";
 import type { Usage } from "../../local/meter.js";
 import { priceOf } from "../../local/prices.js";
-import { sum } from "../../sum.js";
+import { quote } from "../../util/errors.js";
+import { sum } from "../../util/sum.js";
 import { plural, showNumber, showUsd } from "../format.js";
 import type { Totals } from "./watch.js";
 

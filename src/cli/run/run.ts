@@ -1,10 +1,10 @@
 import { once } from "node:events";
 import { type LoadedJob, loadJob } from "../../bundle/load-job.js";
 import { checkReadOptions } from "../../connectors/files/index.js";
-import { errorInfo, WeirflowError } from "../../errors.js";
 import type { Job } from "../../job/define-job.js";
 import { localClientConfig } from "../../local/emulators.js";
 import { useLocalEnv } from "../../local/local-env.js";
+import { errorInfo, WeirflowError } from "../../util/errors.js";
 import type { RunFlags } from "../commands/run.js";
 import { exitWhenFlushed, interruption } from "../exit.js";
 import { showNumber } from "../format.js";

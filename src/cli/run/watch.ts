@@ -4,8 +4,8 @@ import { JobClient } from "../../coordinator/client.js";
 import type { JobRecord } from "../../coordinator/job-record.js";
 import type { Outcome, Request } from "../../coordinator/requests.js";
 import { readTips, type TaskTip } from "../../coordinator/task-reports.js";
-import { WeirflowError } from "../../errors.js";
-import { inboxPartitions } from "../../runtime/topology.js";
+import { inboxPartitions } from "../../log/topology.js";
+import { WeirflowError } from "../../util/errors.js";
 import type { RunHost } from "./hosts.js";
 
 const MIN_PAUSE_MS = 25;

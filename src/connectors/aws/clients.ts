@@ -1,7 +1,7 @@
 import type { KinesisClient } from "@aws-sdk/client-kinesis";
-import { quote, WeirflowError } from "../../errors.js";
 import type { AwsClients, Service } from "../../platform/aws/clients.js";
 import { hasName } from "../../platform/aws/errors.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 import type { ResourceKind } from "./resources.js";
 import type { Route } from "./route.js";
 

@@ -1,9 +1,9 @@
 import { inspect } from "node:util";
 import pMap from "p-map";
-import { quote, WeirflowError } from "../../errors.js";
 import { type BatchRequest, sendInBatches } from "../../platform/aws/batches.js";
 import type { SinkRecord } from "../../platform/ports.js";
 import { systemClock } from "../../platform/system.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 
 /** A record on its way to a queue or a stream. */
 export interface Message {

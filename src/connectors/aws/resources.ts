@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
-import { WeirflowError } from "../../errors.js";
 import { type BucketPath, isBucketName } from "../../platform/aws/s3-location.js";
+import { WeirflowError } from "../../util/errors.js";
 import type { PayloadFormat } from "./payload.js";
 
 /** A stream, queue or table. Without an owner it is in the job's own account and Region. */

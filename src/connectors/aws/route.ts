@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { WeirflowError } from "../../errors.js";
+import { WeirflowError } from "../../util/errors.js";
 import type { Resource } from "./resources.js";
 
 // Apart from the clients, so that the public types do not reach those of the SDK.

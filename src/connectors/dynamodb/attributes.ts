@@ -1,6 +1,6 @@
 import { types } from "node:util";
 import type { AttributeValue } from "@aws-sdk/client-dynamodb";
-import { WeirflowError } from "../../errors.js";
+import { WeirflowError } from "../../util/errors.js";
 
 export type Item = Record<string, AttributeValue>;
 

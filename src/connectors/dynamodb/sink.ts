@@ -1,10 +1,10 @@
 import { inspect } from "node:util";
 import { toJson } from "../../codec/display.js";
-import { errorInfo, quote, WeirflowError } from "../../errors.js";
 import type { Sink } from "../../operators/sink.js";
-import { checkFunction, checkKeys } from "../../options.js";
 import { hasName, isFailedCondition } from "../../platform/aws/errors.js";
 import type { SinkRecord } from "../../platform/ports.js";
+import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
+import { checkFunction, checkKeys } from "../../util/options.js";
 import { clientFor, explainAbsence, lazily } from "../aws/clients.js";
 import { eachSettled } from "../aws/messages.js";
 import { type AwsConnector, arnOf, parseResource, type Resource } from "../aws/resources.js";

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { TextDecoder } from "node:util";
-import { quote, WeirflowError } from "../../errors.js";
-import { MAX_RECORD_BYTES } from "../../limits.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import { MAX_RECORD_BYTES } from "../../util/limits.js";
 import { EXCERPT_CHARS, type Faults, isTooLarge, TOO_LARGE } from "./faults.js";
 
 /** Nothing but ASCII has been seen so far. */

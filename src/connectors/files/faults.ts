@@ -1,5 +1,5 @@
-import { clip, quote, WeirflowError } from "../../errors.js";
-import { MAX_RECORD_BYTES } from "../../limits.js";
+import { clip, quote, WeirflowError } from "../../util/errors.js";
+import { MAX_RECORD_BYTES } from "../../util/limits.js";
 import type { BadRecord } from "./types.js";
 
 export const MIB = 1024 * 1024;

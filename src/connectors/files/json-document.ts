@@ -1,4 +1,4 @@
-import { quote } from "../../errors.js";
+import { quote } from "../../util/errors.js";
 import { appendBounded, type Decoder } from "./decoder.js";
 import type { Faults } from "./faults.js";
 import { parseJsonRecord } from "./json-value.js";

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { errorInfo, quote } from "../../errors.js";
-import { MAX_NESTING } from "../../limits.js";
+import { errorInfo, quote } from "../../util/errors.js";
+import { MAX_NESTING } from "../../util/limits.js";
 import type { Faults } from "./faults.js";
 import type { FileRecord } from "./types.js";
 

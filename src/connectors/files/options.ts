@@ -1,4 +1,4 @@
-import { quote, quoteAll, WeirflowError } from "../../errors.js";
+import { quote, quoteAll, WeirflowError } from "../../util/errors.js";
 import { encodingOfLabel } from "./decoder.js";
 import { FILE_FORMATS, type FileFormat, type ReadOptions } from "./types.js";
 

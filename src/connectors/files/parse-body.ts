@@ -1,5 +1,5 @@
 import { gunzipSync } from "node:zlib";
-import { WeirflowError } from "../../errors.js";
+import { WeirflowError } from "../../util/errors.js";
 import { asBuffer, explainGzipError, slices } from "./bytes.js";
 import { Faults, MIB } from "./faults.js";
 import { openReader } from "./reader.js";

@@ -1,4 +1,4 @@
-import { MAX_RECORD_BYTES } from "../../limits.js";
+import { MAX_RECORD_BYTES } from "../../util/limits.js";
 import type { Dialect } from "./types.js";
 
 /**

@@ -1,4 +1,4 @@
-import { clip, quote, quoteAll } from "../../errors.js";
+import { clip, quote, quoteAll } from "../../util/errors.js";
 import { type Faults, isTooLarge, TOO_LARGE } from "./faults.js";
 import { isBlank, type Line, type LineEnd, type LineSplitter, positionAfter } from "./lines.js";
 import { type Column, columnsOf, findHeader, isBlankRow, MAX_SEARCH_LINES } from "./table-header.js";

@@ -1,8 +1,8 @@
 import pMap from "p-map";
-import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from "../../duration.js";
-import { quote, WeirflowError } from "../../errors.js";
 import type { PullContext, PullResult } from "../../operators/source.js";
 import { unionListState } from "../../state/descriptors.js";
+import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from "../../util/duration.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 import { type PayloadFormat, parsePayload } from "../aws/payload.js";
 import { userRecords } from "./aggregation.js";
 import {

@@ -1,10 +1,10 @@
 import { inspect, types } from "node:util";
 import { toJson } from "../../codec/display.js";
-import { quote, WeirflowError } from "../../errors.js";
 import type { Sink } from "../../operators/sink.js";
-import { checkFunction, checkKeys } from "../../options.js";
 import { digest } from "../../platform/aws/text.js";
 import type { SinkRecord } from "../../platform/ports.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import { checkFunction, checkKeys } from "../../util/options.js";
 import { explainAbsence, kinesisClient, lazily } from "../aws/clients.js";
 import { type Message, type MessageRequest, type OrderKey, orderKeyOf, sendMessages } from "../aws/messages.js";
 import { type AwsConnector, parseResource, type Resource } from "../aws/resources.js";

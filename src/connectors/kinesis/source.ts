@@ -1,8 +1,8 @@
 import { inspect, types } from "node:util";
-import { type Duration, toMs } from "../../duration.js";
-import { quote, WeirflowError } from "../../errors.js";
 import type { PullDefinition, PullFeed, Source } from "../../operators/source.js";
-import { oneOf } from "../../options.js";
+import { type Duration, toMs } from "../../util/duration.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import { oneOf } from "../../util/options.js";
 import { lazily } from "../aws/clients.js";
 import { PAYLOAD_FORMATS, type PayloadFormat } from "../aws/payload.js";
 import { type AwsConnector, parseResource } from "../aws/resources.js";

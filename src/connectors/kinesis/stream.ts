@@ -1,7 +1,7 @@
 import type { GetRecordsOutput, GetShardIteratorInput, KinesisClient, Shard as Listed } from "@aws-sdk/client-kinesis";
-import { HOUR_MS } from "../../duration.js";
 import { hasName } from "../../platform/aws/errors.js";
 import { systemClock } from "../../platform/system.js";
+import { HOUR_MS } from "../../util/duration.js";
 import { explainAbsence, kinesisClient } from "../aws/clients.js";
 import { arnOf, type Resource } from "../aws/resources.js";
 import type { Route } from "../aws/route.js";

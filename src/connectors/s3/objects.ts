@@ -1,9 +1,9 @@
 import type { S3Client } from "@aws-sdk/client-s3";
 import { LRUCache } from "lru-cache";
 import { type Stored, weigh } from "../../codec/values.js";
-import { quote, WeirflowError } from "../../errors.js";
 import type { RawRecord } from "../../operators/source.js";
 import { hasName } from "../../platform/aws/errors.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 import {
   checkReadOptions,
   type FilePosition,

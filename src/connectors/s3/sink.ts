@@ -1,10 +1,10 @@
 import pMap from "p-map";
 import { toJson } from "../../codec/display.js";
-import { quote, WeirflowError } from "../../errors.js";
 import type { Sink } from "../../operators/sink.js";
-import { checkKeys } from "../../options.js";
 import type { BlobStore } from "../../platform/ports.js";
 import { systemClock } from "../../platform/system.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import { checkKeys } from "../../util/options.js";
 import { clientFor, lazily } from "../aws/clients.js";
 import { packed } from "../aws/messages.js";
 import { type AwsConnector, bucketPath, PENDING_PREFIX } from "../aws/resources.js";

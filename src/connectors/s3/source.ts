@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { store } from "../../codec/values.js";
-import { WeirflowError } from "../../errors.js";
 import type { InboxFeed, Source } from "../../operators/source.js";
+import { WeirflowError } from "../../util/errors.js";
 import { clientFor, lazily } from "../aws/clients.js";
 import { type AwsConnector, bucketPath } from "../aws/resources.js";
 import { type EndpointOption, routeTo } from "../aws/route.js";

@@ -1,11 +1,11 @@
 import type { SendMessageBatchRequestEntry } from "@aws-sdk/client-sqs";
 import { toJson } from "../../codec/display.js";
-import { quote, WeirflowError } from "../../errors.js";
 import type { OperatorHost } from "../../operators/operator.js";
 import type { Sink } from "../../operators/sink.js";
-import { checkFunction, checkKeys } from "../../options.js";
 import { digest, escapeToAscii } from "../../platform/aws/text.js";
 import type { SinkRecord } from "../../platform/ports.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import { checkFunction, checkKeys } from "../../util/options.js";
 import { clientFor, explainAbsence, lazily } from "../aws/clients.js";
 import { type Message, type MessageRequest, type OrderKey, orderKeyOf, sendMessages } from "../aws/messages.js";
 import { type AwsConnector, parseResource, type Resource } from "../aws/resources.js";

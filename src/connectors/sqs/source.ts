@@ -1,5 +1,5 @@
 import type { Source } from "../../operators/source.js";
-import { oneOf } from "../../options.js";
+import { oneOf } from "../../util/options.js";
 import { type AwsConnector, parseResource } from "../aws/resources.js";
 import { INBOX_OPTION_NAMES, type InboxOptions, inboxFeed, requiredOptions, type Schema } from "../source-options.js";
 

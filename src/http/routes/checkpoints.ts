@@ -1,12 +1,12 @@
 import { type Context, Hono } from "hono";
 import type { CheckpointStats, JobRecord } from "../../coordinator/job-record.js";
 import { savepointDirectory } from "../../coordinator/locations.js";
-import type { Ack } from "../../runtime/head.js";
-import { tasksOf, upTo } from "../../runtime/topology.js";
+import type { Ack } from "../../log/head.js";
+import { tasksOf, upTo } from "../../log/topology.js";
 import type { OperatorManifest } from "../../snapshots/manifest.js";
 import { filesOf } from "../../snapshots/metadata.js";
 import { backendName } from "../../state/backends/backend.js";
-import { sum } from "../../sum.js";
+import { sum } from "../../util/sum.js";
 import { HttpError, reply } from "../app.js";
 import { numberIn } from "../input.js";
 import { type JobApi, vertexId, vertexNamed } from "../job-api.js";

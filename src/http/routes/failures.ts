@@ -1,11 +1,11 @@
 import { Hono } from "hono";
 import { toJson } from "../../codec/display.js";
 import type { JobRecord } from "../../coordinator/job-record.js";
-import { clip, quote, WeirflowError } from "../../errors.js";
-import { oneOf } from "../../options.js";
-import type { Failure } from "../../runtime/progress.js";
-import type { StoredDeadLetter, TaskException } from "../../runtime/reports.js";
-import type { TaskId } from "../../runtime/topology.js";
+import type { Failure } from "../../log/progress.js";
+import type { StoredDeadLetter, TaskException } from "../../log/reports.js";
+import type { TaskId } from "../../log/topology.js";
+import { clip, quote, WeirflowError } from "../../util/errors.js";
+import { oneOf } from "../../util/options.js";
 import { MAX_REPLY_BYTES, reply } from "../app.js";
 import { numberIn } from "../input.js";
 import type { JobApi } from "../job-api.js";

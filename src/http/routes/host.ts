@@ -1,6 +1,6 @@
 import { Hono } from "hono";
-import { quote, quoteAll } from "../../errors.js";
 import type { Manifest } from "../../snapshots/manifest.js";
+import { quote, quoteAll } from "../../util/errors.js";
 import { HttpError, reply } from "../app.js";
 import { numberIn } from "../input.js";
 import type { JobApi } from "../job-api.js";

@@ -1,13 +1,13 @@
 import { Hono } from "hono";
 import { MIN_TIME } from "../../codec/time.js";
 import type { JobRecord } from "../../coordinator/job-record.js";
-import { otherCode } from "../../coordinator/stopping.js";
+import { otherCode } from "../../coordinator/operations/stopping.js";
 import type { TaskReport } from "../../coordinator/task-reports.js";
-import { COUNT_NAMES, type Progress } from "../../runtime/progress.js";
-import { combine } from "../../runtime/watermarks.js";
+import { COUNT_NAMES, type Progress } from "../../log/progress.js";
+import { combine } from "../../runtime/input/watermarks.js";
 import type { OperatorManifest, OperatorType } from "../../snapshots/manifest.js";
 import { isKeyedKind } from "../../state/declared.js";
-import { sum } from "../../sum.js";
+import { sum } from "../../util/sum.js";
 import { reply } from "../app.js";
 import { inFlowOrder, type JobApi, vertexId } from "../job-api.js";
 import type { JobDetails, JobSummary, PlanNode, Vertex } from "../types.js";

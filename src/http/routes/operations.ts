@@ -1,9 +1,9 @@
 import { type Context, Hono } from "hono";
 import type { JobRecord } from "../../coordinator/job-record.js";
 import type { Outcome, Parallelism, Request } from "../../coordinator/requests.js";
-import { quote, WeirflowError } from "../../errors.js";
-import { checkKeys, oneOf, wholeNumber } from "../../options.js";
 import type { Manifest } from "../../snapshots/manifest.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import { checkKeys, oneOf, wholeNumber } from "../../util/options.js";
 import { HttpError, reply } from "../app.js";
 import {
   choice,

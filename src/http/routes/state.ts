@@ -1,11 +1,11 @@
 import { Hono } from "hono";
 import { toJson } from "../../codec/display.js";
 import type { StateAnswer } from "../../coordinator/state-query.js";
-import { quote, WeirflowError } from "../../errors.js";
-import { oneOf } from "../../options.js";
 import { isKeyedKind } from "../../state/declared.js";
 import type { KeyValue } from "../../state/key-groups.js";
 import { keysSpelled } from "../../state/keys.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import { oneOf } from "../../util/options.js";
 import { HttpError, MAX_REPLY_BYTES, replyWithJson, withStatus } from "../app.js";
 import { required } from "../input.js";
 import type { JobApi } from "../job-api.js";

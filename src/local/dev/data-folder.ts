@@ -1,11 +1,11 @@
 import { mkdir, readdir, readFile, realpath, writeFile } from "node:fs/promises";
 import { join, sep } from "node:path";
 import { type JobRecord, readJobRecord } from "../../coordinator/job-record.js";
-import { invariant, quote, WeirflowError } from "../../errors.js";
+import { swapItem } from "../../log/items.js";
+import { JOB_KEY } from "../../log/running-job.js";
 import { unlessMissing, writeDurably } from "../../platform/folder/files.js";
 import type { Platform } from "../../platform/ports.js";
-import { swapItem } from "../../runtime/items.js";
-import { JOB_KEY } from "../../runtime/running-job.js";
+import { invariant, quote, WeirflowError } from "../../util/errors.js";
 
 const MARKER_FILE = "weirflow.json";
 const FORMAT_NAME = "weirflow-dev";

@@ -1,15 +1,15 @@
 import { rm } from "node:fs/promises";
 import { setTimeout } from "node:timers/promises";
 import { JobClient } from "../../coordinator/client.js";
-import { deployRequest } from "../../coordinator/deploy.js";
 import { type JobRecord, readJobRecord } from "../../coordinator/job-record.js";
+import { deployRequest } from "../../coordinator/operations/deploy.js";
 import type { Request } from "../../coordinator/requests.js";
 import { readTips } from "../../coordinator/task-reports.js";
-import { errorInfo, quote, WeirflowError } from "../../errors.js";
 import type { JobConfig } from "../../job/resolve.js";
+import { needsAlarm, setAlarm } from "../../log/invocation.js";
 import type { ClientConfig } from "../../platform/aws/clients.js";
 import { awsPlatform } from "../../platform/aws/index.js";
-import { needsAlarm, setAlarm } from "../../runtime/invocation.js";
+import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
 import { LocalHost, type LocalHostOptions, SILENT } from "../host.js";
 import { pause } from "../pause.js";
 import { provision } from "../provision.js";

@@ -1,9 +1,9 @@
 import { toJson } from "../../codec/display.js";
-import { quote, WeirflowError } from "../../errors.js";
 import type { HostView } from "../../http/routes/host.js";
 import type { OutputPage, OutputRecord } from "../../http/types.js";
 import type { SinkRecord } from "../../platform/ports.js";
 import { randomId } from "../../platform/system.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 
 const MAX_RECORDS = 10_000;
 const MAX_CHARS = 16 * 1024 * 1024;

@@ -1,5 +1,5 @@
-import type { ErrorInfo } from "../../errors.js";
 import type { Monitor, SinkRecord } from "../../platform/ports.js";
+import type { ErrorInfo } from "../../util/errors.js";
 import type { Call } from "../calls.js";
 import type { Usage } from "../meter.js";
 

@@ -1,9 +1,9 @@
 // The entry point of a worker thread. It does for a bundle what Lambda's Node.js runtime does.
 import { randomUUID } from "node:crypto";
 import { parentPort, workerData } from "node:worker_threads";
-import { errorInfo } from "../../errors.js";
 import type { HostHooks } from "../../platform/aws/environment.js";
 import type { Monitor } from "../../platform/ports.js";
+import { errorInfo } from "../../util/errors.js";
 import { observeCalls } from "../calls.js";
 import { Meter } from "../meter.js";
 import { redirect } from "../redirect.js";

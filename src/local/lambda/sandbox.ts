@@ -1,7 +1,7 @@
 import { pathToFileURL } from "node:url";
 import { Worker } from "node:worker_threads";
-import { type ErrorInfo, errorInfo } from "../../errors.js";
 import type { Monitor } from "../../platform/ports.js";
+import { type ErrorInfo, errorInfo } from "../../util/errors.js";
 import type { Usage } from "../meter.js";
 import type { FromThread, ObservedCall, ThreadData, ToThread } from "./messages.js";
 

@@ -1,7 +1,7 @@
-import { type Duration, toMs } from "../../duration.js";
-import { WeirflowError } from "../../errors.js";
-import { checkKeys, oneOf, wholeNumber } from "../../options.js";
 import type { TimeDomain } from "../../state/timers.js";
+import { type Duration, toMs } from "../../util/duration.js";
+import { WeirflowError } from "../../util/errors.js";
+import { checkKeys, oneOf, wholeNumber } from "../../util/options.js";
 
 /** From `start` up to, and without, `end`. */
 export interface Window {

@@ -1,11 +1,11 @@
 import { showWatermark } from "../../codec/time.js";
 import { copy } from "../../codec/values.js";
-import { type Duration, toMs } from "../../duration.js";
-import { quote, WeirflowError } from "../../errors.js";
-import { checkBoolean, checkFunction, checkKeys } from "../../options.js";
 import { checkAggregator } from "../../state/descriptors.js";
 import type { Aggregator } from "../../state/handles.js";
 import { accumulate } from "../../state/value-state.js";
+import { type Duration, toMs } from "../../util/duration.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import { checkBoolean, checkFunction, checkKeys } from "../../util/options.js";
 import type { OperatorDefinition } from "../operator.js";
 import type { Window, WindowAssigner } from "./assigners.js";
 import { windowStates } from "./panes.js";

@@ -1,10 +1,10 @@
-import { type Awaitable, andThen } from "../../awaitable.js";
 import { revive } from "../../codec/values.js";
 import { type Cell, rootAddress } from "../../state/cell.js";
 import type { DeclaredState } from "../../state/declared.js";
 import { listState, type StateDescriptor, valueState } from "../../state/descriptors.js";
 import type { KeyScope } from "../../state/key-scope.js";
 import { ListHandle } from "../../state/list-state.js";
+import { type Awaitable, andThen } from "../../util/awaitable.js";
 import type { OperatorHost } from "../operator.js";
 import type { Window } from "./assigners.js";
 import type { Pane } from "./triggers.js";

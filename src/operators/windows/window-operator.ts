@@ -1,8 +1,8 @@
-import { type Awaitable, andThen } from "../../awaitable.js";
 import { copy } from "../../codec/values.js";
-import { WeirflowError } from "../../errors.js";
-import { oneOf } from "../../options.js";
 import type { TimeDomain, Timer } from "../../state/timers.js";
+import { type Awaitable, andThen } from "../../util/awaitable.js";
+import { WeirflowError } from "../../util/errors.js";
+import { oneOf } from "../../util/options.js";
 import type { Operator, OperatorHost, Work } from "../operator.js";
 import type { Window, WindowAssigner } from "./assigners.js";
 import { namespaceOf, Panes, type Session, windowOf } from "./panes.js";

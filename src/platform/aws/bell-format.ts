@@ -1,4 +1,4 @@
-import { quote, WeirflowError } from "../../errors.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 import type { Bell } from "../ports.js";
 import { escapeToAscii, parseFields } from "./text.js";
 

@@ -6,7 +6,7 @@ import {
   PutObjectCommand,
   type S3Client,
 } from "@aws-sdk/client-s3";
-import { quote, WeirflowError } from "../../errors.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 import type { BlobInfo, BlobStore, ByteRange, Clock } from "../ports.js";
 import { sendInBatches, type Undone } from "./batches.js";
 import { hasName } from "./errors.js";

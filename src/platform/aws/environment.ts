@@ -1,4 +1,4 @@
-import { WeirflowError } from "../../errors.js";
+import { WeirflowError } from "../../util/errors.js";
 import type { Monitor } from "../ports.js";
 import type { ClientHook } from "./clients.js";
 import type { AwsConfig } from "./index.js";

@@ -1,6 +1,6 @@
 import { isAbsolute } from "node:path";
 import { fileURLToPath } from "node:url";
-import { errorInfo, quote, WeirflowError } from "../../errors.js";
+import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
 import { FolderBlobs } from "../folder/blobs.js";
 import type { BlobStore, Clock, Monitor, Platform } from "../ports.js";
 import { randomId, systemClock } from "../system.js";

@@ -1,4 +1,4 @@
-import { errorInfo } from "../../errors.js";
+import { errorInfo } from "../../util/errors.js";
 import type { Clock, Monitor, SinkRecord } from "../ports.js";
 import { escapeToAscii } from "./text.js";
 

@@ -1,7 +1,7 @@
 import { readdir, rmdir, stat, unlink } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import pMap from "p-map";
-import { quote, WeirflowError } from "../../errors.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 import type { BlobInfo, BlobStore, ByteRange } from "../ports.js";
 import { hasCode, readBytes, UNFINISHED_SUFFIX, unlessMissing, writeDurably } from "./files.js";
 

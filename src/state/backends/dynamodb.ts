@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import pMap from "p-map";
 import { decodeFrame, encodeFrame } from "../../codec/frame.js";
-import { DAY_MS } from "../../duration.js";
-import { quote } from "../../errors.js";
 import type { BlobInfo, Item, ItemKey, Platform } from "../../platform/ports.js";
+import { DAY_MS } from "../../util/duration.js";
+import { quote } from "../../util/errors.js";
 import { addressAfter, type Cell, type Location } from "../cell.js";
 import { escapeText } from "../keys.js";
 import type { StatePage, StateScope, StateStore, StateWrite } from "./backend.js";

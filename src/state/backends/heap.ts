@@ -1,5 +1,5 @@
-import { quote, WeirflowError } from "../../errors.js";
 import { LAST_KEY, type SortedMap, sortedMap, valuesBetween } from "../../platform/sorted-map.js";
+import { quote, WeirflowError } from "../../util/errors.js";
 import { addressAfter, type Cell, type Change, type Location, type Row, statePrefix, weighCell } from "../cell.js";
 import { removableAt, type Ttl } from "../ttl.js";
 import type { StatePage, StateStore } from "./backend.js";

@@ -1,0 +1,131 @@
+import pMap from "p-map";
+import { decodeFrame, encodeFrame } from "../../codec/frame.js";
+import { readAcks, taskLog } from "../../log/head.js";
+import { GRACE_MS } from "../../log/invocation.js";
+import { checkpointRoot, sharedFiles } from "../../log/running-job.js";
+import { upTo } from "../../log/topology.js";
+import type { BlobInfo, BlobStore } from "../../platform/ports.js";
+import { openBackend } from "../../runtime/task-setup.js";
+import { filesOf, type Snapshot, subtasksOf } from "../../snapshots/metadata.js";
+import { backendName } from "../../state/backends/backend.js";
+import { isLargeValueInUse, LARGE_VALUES_PREFIX } from "../../state/backends/dynamodb.js";
+import { removeSnapshot } from "../checkpoints/snapshot-writer.js";
+import type { Control, RetiredEpoch } from "../job-record.js";
+import { removeBlobs, type TaskState } from "./trimming.js";
+
+const PARALLEL_CALLS = 16;
+const PAGE_ITEMS = 500;
+
+/** Removes the delta files that no task and no checkpoint has. `tasks` must have been read before the job's record. */
+export async function collectFiles(
+  control: Control,
+  tasks: readonly TaskState[],
+  retained: readonly Snapshot[],
+): Promise<void> {
+  const { platform, job } = control;
+  // A restore's files have no owner until it switches.
+  if (job.active?.plan) return;
+  const acks = (await Promise.all(job.barriers.map(({ id }) => readAcks(platform, id)))).flat();
+  const used = filesOf([
+    ...tasks.map(({ head }) => head),
+    ...acks.map(({ snapshot }) => snapshot),
+    ...retained.flatMap(subtasksOf),
+  ]);
+  const files = sharedFiles(platform, job);
+  await markAndRemove(control, files, "files", async () =>
+    (await listOld(control, files, "")).filter(({ name }) => !used.has(name)),
+  );
+
+  const root = platform.blobsAt(checkpointRoot(platform, job.id, job.manifest));
+  const live = new Set([...job.retained, ...job.barriers].map(({ id }) => id));
+  const ids = new Set(
+    (await listOld(control, root, "chk-")).map(({ name }) => Number.parseInt(name.slice("chk-".length), 10)),
+  );
+  for (const id of ids) {
+    if (id <= job.lastTriggered && !live.has(id)) await removeSnapshot(platform.blobsAt(`${root.location}/chk-${id}`));
+  }
+}
+
+/** Removes the blobs of large values that have been replaced. Finding those of deleted ones takes a read each, so it is `thorough`. */
+export async function collectLargeValues(control: Control, thorough: boolean): Promise<void> {
+  const { platform } = control;
+  await markAndRemove(control, platform.blobs, "values", async (marked) => {
+    const blobs = await listOld(control, platform.blobs, LARGE_VALUES_PREFIX);
+    const itemOf = (blob: BlobInfo | undefined): string | undefined => blob?.name.slice(0, blob.name.lastIndexOf("-"));
+    const hasSibling = (index: number): boolean =>
+      [blobs[index - 1], blobs[index + 1]].some((other) => itemOf(other) === itemOf(blobs[index]));
+    const suspects = blobs.filter(({ name }, index) => thorough || marked.has(name) || hasSibling(index));
+    const isUsed = await pMap(suspects, (blob) => control.isOutOfTime || isLargeValueInUse(platform, blob), {
+      concurrency: PARALLEL_CALLS,
+    });
+    return suspects.filter((_, index) => !isUsed[index]);
+  });
+}
+
+/** A younger blob may belong to a write that is still under way. */
+async function listOld({ now }: Control, blobs: BlobStore, prefix: string): Promise<BlobInfo[]> {
+  const found: BlobInfo[] = [];
+  for await (const blob of blobs.list(prefix)) if (blob.modifiedAt + GRACE_MS <= now) found.push(blob);
+  return found;
+}
+
+/** A function that is alive may still use what has just lost its last owner, so a blob goes only after it has had none for the grace. */
+async function markAndRemove(
+  { platform, now }: Control,
+  blobs: BlobStore,
+  kind: string,
+  findUnused: (marked: ReadonlyMap<string, number>) => Promise<readonly BlobInfo[]>,
+): Promise<void> {
+  const name = `maintenance/unused-${kind}`;
+  const stored = await platform.blobs.get(name);
+  const marked = new Map(stored && decodeFrame<[string, number][]>(stored, `The file ${name}`));
+  const unused = (await findUnused(marked)).map((blob) => [blob.name, marked.get(blob.name) ?? now] as const);
+  const due = unused.filter(([, since]) => since + GRACE_MS <= now);
+  if (due.length > 0) await blobs.deleteMany(due.map(([blob]) => blob));
+  const waiting = unused.filter(([, since]) => since + GRACE_MS > now);
+  if (waiting.length > 0) await platform.blobs.put(name, encodeFrame(waiting));
+  else if (stored) await platform.blobs.deleteMany([name]);
+}
+
+/** Removes the logs and the state of epochs that have been replaced. False if time ran out. */
+export async function collectEpochs(control: Control): Promise<boolean> {
+  for (const retired of control.job.retired.filter(({ at }) => at + GRACE_MS <= control.now)) {
+    if (!(await removeEpoch(control, retired))) return false;
+    await control.update({ retired: control.job.retired.filter(({ epoch }) => epoch !== retired.epoch) });
+  }
+  return true;
+}
+
+async function removeEpoch(control: Control, { epoch, generation, operators }: RetiredEpoch): Promise<boolean> {
+  const { platform, code, job } = control;
+  const steps = operators.flatMap(([operator, parallelism, backendUsed]) => {
+    const logs = upTo(parallelism).map((subtask) => async (): Promise<boolean> => {
+      const log = taskLog(platform, epoch, { operator, subtask });
+      await removeBlobs(platform.blobs, log, Infinity);
+      const items = await platform.logTable.query(log.partition, { limit: PAGE_ITEMS });
+      await platform.logTable.deleteMany(items);
+      return items.length < PAGE_ITEMS;
+    });
+    // A backend of the user's own can be reached only while some operator still names it.
+    const known = ["dynamodb" as const, ...[...code.operators.values()].map(({ backend }) => backend)];
+    const backend = known.find((candidate) => backendName(candidate) === backendUsed);
+    const store =
+      backend && generation !== undefined
+        ? openBackend(platform, backend, { job: job.id, generation, operator })
+        : undefined;
+    return [...logs, ...(store ? upTo(job.manifest.maxParallelism).map((keyGroup) => () => store.drop(keyGroup)) : [])];
+  });
+  const repeat = async (step: () => Promise<boolean>): Promise<boolean> => {
+    while (!(await step())) if (control.isOutOfTime) return false;
+    return true;
+  };
+  let isDone = true;
+  await pMap(
+    steps,
+    async (step) => {
+      if (isDone && !(await repeat(step))) isDone = false;
+    },
+    { concurrency: PARALLEL_CALLS },
+  );
+  return isDone;
+}

@@ -1,0 +1,71 @@
+import type { ResolvedJob } from "../../job/resolve.js";
+import { checkUpgrade } from "../../snapshots/compatibility.js";
+import { findOperator, manifestHash } from "../../snapshots/manifest.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import type { Control, JobRecord } from "../job-record.js";
+import type { Outcome, Request } from "../requests.js";
+import { readTips, type TaskTip } from "../task-reports.js";
+import { savepointLocation, sinksCommitted, takeSnapshot } from "./stopping.js";
+
+type PrepareDeploy = Extract<Request, { kind: "prepare-deploy" }>;
+
+/** What to ask of the running job before this code replaces its own. */
+export function deployRequest({ manifest, operators }: ResolvedJob, allowNonRestoredState = false): PrepareDeploy {
+  const migratable = [...operators.values()].flatMap(({ uid, states }) =>
+    [...states.values()].filter(({ declaration }) => declaration.migrate).map(({ name }) => [uid, name] as const),
+  );
+  return { kind: "prepare-deploy", manifest, migratable, allowNonRestoredState };
+}
+
+/** Refuses code that the state does not fit, and stops the job at a savepoint for code that cannot just go on. */
+export async function prepareDeploy(control: Control, request: PrepareDeploy): Promise<Outcome | undefined> {
+  const { job } = control;
+  const approved = manifestHash(request.manifest);
+  if (job.status === "INITIALIZING" || approved === job.codeHash) return {};
+  if (job.active!.barrier === undefined) {
+    const tips = await readTips(control.platform, job);
+    checkFit(control, request, tips);
+    if (job.status === "RUNNING") checkNotFailing(tips);
+    if (job.status === "FAILED") checkHasCheckpoint(job);
+    await control.update({ deploy: { at: control.now, approved } });
+    if (job.status !== "RUNNING") return {};
+  }
+  const outcome = await takeSnapshot(control, {
+    checkpoint: true,
+    stop: true,
+    savepoint: savepointLocation(control, {}),
+  });
+  return outcome && (await sinksCommitted(control)) ? outcome : undefined;
+}
+
+function checkFit(
+  { job }: Control,
+  { manifest, migratable, allowNonRestoredState = false }: PrepareDeploy,
+  tips: readonly TaskTip[],
+): void {
+  const hasTimers = ({ progress: { timers } }: TaskTip): boolean =>
+    timers.event.earliest !== null || timers.processing.earliest !== null;
+  checkUpgrade(job.manifest, manifest, {
+    allowNonRestoredState,
+    canMigrate: (uid, state) => migratable.some((pair) => pair[0] === uid && pair[1] === state),
+    holdsState: (uid) =>
+      findOperator(job.manifest, uid)!.states.length > 0 || tips.some((tip) => tip.operator === uid && hasTimers(tip)),
+  });
+}
+
+/** A barrier would wait behind the failing record until it timed out. */
+function checkNotFailing(tips: readonly TaskTip[]): void {
+  const failing = tips.find(({ progress }) => progress.failure);
+  if (!failing) return;
+  throw new WeirflowError(
+    `This change needs a savepoint, and ${quote(failing.operator)} is failing: ${failing.progress.failure!.error.message}. Nothing has changed. First deploy a fix that keeps the graph, the parallelism and the state declarations.`,
+  );
+}
+
+/** Other code can only go on from a snapshot. */
+function checkHasCheckpoint({ retained }: JobRecord): void {
+  if (retained.length > 0) return;
+  throw new WeirflowError(
+    "This change needs a checkpoint, and the job has failed before its first. Nothing has changed. First resume the job, if need be with a fix that keeps the graph, the parallelism and the state declarations.",
+  );
+}

@@ -1,0 +1,96 @@
+import { checkParallelism, operatorNamed, type ResolvedJob } from "../../job/resolve.js";
+import { upTo } from "../../log/topology.js";
+import { canKeepState, checkUpgrade } from "../../snapshots/compatibility.js";
+import { findOperator, type Manifest } from "../../snapshots/manifest.js";
+import type { OpenSnapshot, Snapshot } from "../../snapshots/metadata.js";
+import { quote, WeirflowError } from "../../util/errors.js";
+import { wholeNumber } from "../../util/options.js";
+import { sum } from "../../util/sum.js";
+import type { Control, JobRecord, LaunchPlan } from "../job-record.js";
+import type { Parallelism, RestoreOptions } from "../requests.js";
+import { readTips } from "../task-reports.js";
+import { inboxFloor, positionIn } from "./initial-progress.js";
+
+/** The code's manifest at the parallelism that is asked for, or that an earlier rescale has set. */
+export function scaledManifest(
+  code: ResolvedJob,
+  rescaled: JobRecord["rescaled"],
+  asked: Parallelism | undefined,
+): Manifest {
+  const operators = [...code.operators.values()];
+  const wanted = new Map(
+    typeof asked === "number"
+      ? operators.filter(({ options }) => options.parallelism === undefined).map(({ uid }) => [uid, asked] as const)
+      : asked,
+  );
+  for (const [uid, parallelism] of wanted) {
+    operatorNamed(operators, uid);
+    checkParallelism(
+      uid,
+      wholeNumber(parallelism, `The parallelism of ${quote(uid)}`, 1),
+      code.manifest.maxParallelism,
+    );
+  }
+  const scaled = code.manifest.operators.map((operator) => {
+    const kept = rescaled.find(([uid, declared]) => uid === operator.uid && declared === operator.parallelism)?.[2];
+    const parallelism = wanted.get(operator.uid) ?? kept ?? operator.parallelism;
+    return { ...operator, parallelism: Math.min(parallelism, operator.parallelismLimit ?? Infinity) };
+  });
+  return { ...code.manifest, operators: scaled };
+}
+
+export function rescaledIn(manifest: Manifest, code: ResolvedJob): JobRecord["rescaled"] {
+  return manifest.operators.flatMap(({ uid, parallelism }) => {
+    const declared = findOperator(code.manifest, uid)!.parallelism;
+    return declared === parallelism ? [] : [[uid, declared, parallelism] as const];
+  });
+}
+
+/** Checks all that can be checked before anything is written, and decides what the new epoch is. */
+export async function planLaunch(
+  control: Control,
+  source: OpenSnapshot | undefined,
+  options: RestoreOptions,
+): Promise<LaunchPlan> {
+  const { job, code, platform } = control;
+  const manifest = scaledManifest(code, job.rescaled, options.parallelism);
+  if (source) {
+    checkUpgrade(source.snapshot.manifest, manifest, {
+      allowNonRestoredState: options.allowNonRestoredState ?? false,
+      canMigrate: (uid, state) => code.operators.get(uid)?.states.get(state)?.declaration.migrate !== undefined,
+      holdsState: (uid) => holdsState(source.snapshot, uid),
+    });
+    if (!options.allowMissingRecords) checkInput(job, source.snapshot, manifest);
+  }
+  const isInPlace = source !== undefined && source.location === job.stoppedAt && canKeepState(job.manifest, manifest);
+  const tips = await readTips(platform, job);
+  const highest = (numbers: readonly number[]): number => numbers.reduce((max, number) => Math.max(max, number), 0);
+  return {
+    epoch: job.nextEpoch,
+    generation: isInPlace ? job.generation : job.nextEpoch,
+    manifest,
+    codeHash: code.manifestHash,
+    seq: highest(tips.map(({ seq }) => seq)) + 1,
+    version: highest(tips.map(({ progress }) => progress.version)) + 1,
+    now: Math.max(control.now, highest(tips.map(({ progress }) => progress.at))),
+  };
+}
+
+function holdsState(snapshot: Snapshot, uid: string): boolean {
+  const subtasks = snapshot.operators.find((operator) => operator.uid === uid)?.subtasks ?? [];
+  return subtasks.some(
+    ({ layers, operatorState }) => layers.length > 0 || !("inline" in operatorState) || operatorState.inline.length > 0,
+  );
+}
+
+function checkInput(job: JobRecord, snapshot: Snapshot, manifest: Manifest): void {
+  for (const { uid, inbox = 0 } of manifest.operators) {
+    const gone = (partition: number): number =>
+      inboxFloor(job, uid, partition) - (positionIn(job, snapshot, uid, partition)?.seq ?? 0);
+    const entries = sum(upTo(inbox), (partition) => Math.max(0, gone(partition)));
+    if (entries === 0) continue;
+    throw new WeirflowError(
+      `The source ${quote(uid)} would have to replay ${entries} requests that are no longer kept. Nothing has changed. Restore from a later snapshot, or go on without those records with allowMissingRecords.`,
+    );
+  }
+}

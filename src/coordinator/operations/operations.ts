@@ -1,0 +1,219 @@
+import { CONTROL, TASK_NEWS } from "../../log/running-job.js";
+import { manifestHash } from "../../snapshots/manifest.js";
+import { openSnapshot, snapshotFolder } from "../../snapshots/metadata.js";
+import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
+import { withoutBarriers } from "../checkpoints/checkpoint-outcomes.js";
+import { MAX_SERVICE_ERRORS } from "../checkpoints/checkpoints.js";
+import { unpinInput } from "../checkpoints/pins.js";
+import { removeSnapshot } from "../checkpoints/snapshot-writer.js";
+import { Conflict, type Control, retire } from "../job-record.js";
+import { checkLocation } from "../locations.js";
+import {
+  nextOperation,
+  type Operation,
+  type Outcome,
+  type Parallelism,
+  type Request,
+  type RestoreOptions,
+  readOperation,
+  recordOutcome,
+} from "../requests.js";
+import { prepareDeploy } from "./deploy.js";
+import { launch } from "./launch.js";
+import { scaledManifest } from "./launch-plan.js";
+import { checkRunning, drain, otherCode, savepointLocation, sinksCommitted, takeSnapshot } from "./stopping.js";
+
+/** Carries out the requests, one at a time and oldest first, until one has to wait. */
+export async function advanceOperations(control: Control): Promise<void> {
+  const { platform } = control;
+  for (;;) {
+    if (!control.job.active) {
+      const next = await nextOperation(platform);
+      if (!next) return;
+      await control.update({ active: { triggerId: next.triggerId, startedAt: control.now } });
+    }
+    const { triggerId } = control.job.active!;
+    const operation = (await readOperation(platform, triggerId))!;
+    if (!control.job.active!.outcome) await advance(control, operation);
+    const { outcome } = control.job.active!;
+    if (!outcome) return;
+    await recordOutcome(platform, triggerId, outcome);
+    await control.update({ active: undefined });
+    // Tasks that have ended meanwhile could not finish the job, and do not ring again.
+    if (control.job.status === "RUNNING") await platform.doorbells.ring([{ ...CONTROL, channel: TASK_NEWS }]);
+    platform.monitor.log(outcome.error ? "warn" : "info", `An operation has ended: ${operation.request.kind}`, {
+      triggerId,
+      ...outcome,
+    });
+  }
+}
+
+async function advance(control: Control, { request, codeHash }: Operation): Promise<void> {
+  let outcome: Outcome | undefined;
+  try {
+    if (codeHash !== undefined && codeHash !== control.code.manifestHash) {
+      // Not a refusal, so it is tried again shortly, and then by the code that is deployed.
+      throw new Error("Other code was deployed after this was asked for. Try again once the deploy has ended.");
+    }
+    outcome = await perform(control, request);
+  } catch (error) {
+    if (error instanceof Conflict || control.job.active!.outcome) throw error;
+    const errors = (control.job.active!.errors ?? 0) + 1;
+    // An operation never ends while its barrier is pending: the barrier has a timeout of its own.
+    const mayEnd = !control.job.barriers.some(({ triggerId }) => triggerId === control.job.active!.triggerId);
+    const isFinal = error instanceof WeirflowError || errors >= MAX_SERVICE_ERRORS;
+    return isFinal && mayEnd ? fail(control, errorInfo(error).message) : control.updateActive({ errors });
+  }
+  const { active } = control.job;
+  if (!active!.outcome && (outcome || active!.errors)) await control.updateActive({ outcome, errors: undefined });
+}
+
+function fail(control: Control, error: string): Promise<void> {
+  const { job, now } = control;
+  const { plan } = job.active!;
+  const retired = plan ? [...job.retired, retire(plan, job.generation, now)] : job.retired;
+  return control.updateActive(
+    { outcome: { error }, plan: undefined },
+    { retired, error: job.status === "INITIALIZING" ? error : job.error },
+  );
+}
+
+/** Undefined while it has to wait. A step that changes the job's status records the outcome with the same write. */
+async function perform(control: Control, request: Request): Promise<Outcome | undefined> {
+  switch (request.kind) {
+    case "start":
+      return start(control, request);
+    case "checkpoint":
+      return takeSnapshot(control, { checkpoint: true, stop: false, full: request.full });
+    case "savepoint": {
+      const savepoint = savepointLocation(control, request);
+      const outcome = await takeSnapshot(control, { checkpoint: false, stop: false, savepoint });
+      return outcome && request.cancel ? cancel(control, outcome) : outcome;
+    }
+    case "stop": {
+      const savepoint = savepointLocation(control, request);
+      return request.drain && !(await drain(control)) ? undefined : stop(control, savepoint);
+    }
+    case "finish":
+      return stop(control, undefined);
+    case "resume":
+      return resume(control, request);
+    case "rescale":
+      return rescale(control, request.parallelism);
+    case "restore":
+      return restore(control, request.from, request);
+    case "cancel":
+      return cancel(control, {});
+    case "dispose":
+      return dispose(control, request.location);
+    case "prepare-deploy":
+      return prepareDeploy(control, request);
+  }
+}
+
+async function start(control: Control, options: Extract<Request, { kind: "start" }>): Promise<Outcome | undefined> {
+  const { status, codeHash } = control.job;
+  if (status === "INITIALIZING") return launch(control, options.from, options);
+  // A job that someone has stopped or cancelled stays so.
+  const goesOn =
+    status === "RUNNING" || status === "SUSPENDED" || (status === "FAILED" && codeHash === control.code.manifestHash);
+  return goesOn ? resume(control, options) : {};
+}
+
+async function stop(control: Control, savepoint: string | undefined): Promise<Outcome | undefined> {
+  const outcome = await takeSnapshot(control, { checkpoint: true, stop: true, savepoint });
+  if (!outcome) return undefined;
+  const finish = (result: Outcome): Promise<void> =>
+    control.updateActive({ outcome: result }, control.withStatus("FINISHED"));
+  try {
+    if (!(await sinksCommitted(control))) return undefined;
+  } catch (error) {
+    if (!(error instanceof WeirflowError)) throw error;
+    await finish({ ...outcome, error: `The job has stopped at ${outcome.location}. ${error.message}` });
+    return undefined;
+  }
+  await finish(outcome);
+  return outcome;
+}
+
+async function resume(control: Control, options: RestoreOptions): Promise<Outcome | undefined> {
+  const { job, code } = control;
+  const isSameCode = job.codeHash === code.manifestHash;
+  if (job.status === "INITIALIZING") return launch(control, undefined, options);
+  if (job.status === "RUNNING" && !isSameCode) throw otherCode();
+  if (options.parallelism !== undefined && !job.stoppedAt && isSameCode) {
+    throw new WeirflowError(
+      `The job is ${job.status} and was not stopped at a savepoint. Resume it as it is, and then rescale it.`,
+    );
+  }
+  if (job.status === "RUNNING") return {};
+  if (job.stoppedAt || !isSameCode) {
+    const from = job.stoppedAt ?? job.retained.at(-1)?.location;
+    if (!from) throw otherCode();
+    const allowNonRestoredState = options.allowNonRestoredState || job.deploy?.approved === code.manifestHash;
+    return launch(control, from, { ...options, allowNonRestoredState });
+  }
+  // Its logs are whole, so every task goes on from its last commit.
+  await control.updateActive(
+    { outcome: {} },
+    { ...control.withStatus("RUNNING"), restarts: job.restarts + 1, failuresInARow: 0 },
+  );
+  await control.ringTasks();
+  return {};
+}
+
+async function restore(control: Control, from: string, options: RestoreOptions): Promise<Outcome | undefined> {
+  const { platform, code } = control;
+  // The request's own location has been checked, but a checkpoint's files are in a folder beside it.
+  const { snapshot, files } = await openSnapshot(platform.blobsAt, from);
+  if (snapshot.shared) checkLocation(platform, code, files.location, "read");
+  return launch(control, from, options);
+}
+
+async function rescale(control: Control, parallelism: Parallelism): Promise<Outcome | undefined> {
+  const { job, code } = control;
+  if (job.active!.barrier === undefined) {
+    checkRunning(control);
+    if (manifestHash(scaledManifest(code, job.rescaled, parallelism)) === manifestHash(job.manifest)) return {};
+  }
+  const stopped = await takeSnapshot(control, { checkpoint: true, stop: true });
+  return stopped && launch(control, control.job.stoppedAt, { parallelism });
+}
+
+async function cancel(control: Control, outcome: Outcome): Promise<Outcome> {
+  const { platform, code, job } = control;
+  if (job.status === "CANCELED") return outcome;
+  if (job.status === "FINISHED" || job.status === "INITIALIZING") {
+    throw new WeirflowError(`The job is ${job.status}, so there is nothing to cancel.`);
+  }
+  const discards = code.settings.checkpoints.onCancel === "delete";
+  await control.updateActive(
+    { outcome },
+    {
+      ...withoutBarriers(control, job, "The job was cancelled."),
+      ...control.withStatus("CANCELED"),
+      ...(discards && { retained: [], stoppedAt: undefined }),
+    },
+  );
+  if (discards) for (const { location } of job.retained) await removeSnapshot(platform.blobsAt(location));
+  return outcome;
+}
+
+async function dispose(control: Control, location: string): Promise<Outcome> {
+  const { platform, job } = control;
+  if (!job.active!.verified) {
+    const { snapshot } = await openSnapshot(platform.blobsAt, location);
+    if (snapshot.kind !== "savepoint") {
+      throw new WeirflowError(
+        `${quote(location)} is a checkpoint, which its job removes by itself. Only a savepoint can be disposed of.`,
+      );
+    }
+    if (snapshot.job === job.id) await unpinInput(platform, snapshot.id);
+    await control.updateActive({ verified: true });
+  }
+  const blobs = platform.blobsAt(snapshotFolder(location));
+  await removeSnapshot(blobs);
+  const savepoints = job.stats.savepoints.filter((savepoint) => savepoint.location !== blobs.location);
+  await control.updateActive({ outcome: {} }, { stats: { ...job.stats, savepoints } });
+  return {};
+}

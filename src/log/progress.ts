@@ -1,0 +1,133 @@
+import { MIN_TIME } from "../codec/time.js";
+import type { Stored } from "../codec/values.js";
+import type { TimeDomain, TimerBounds } from "../state/timers.js";
+import type { ErrorInfo } from "../util/errors.js";
+
+// These are stored with every entry, so what is false or absent is left out.
+
+/** How far a task has read one channel. */
+export interface Cursor {
+  /** The last entry that was read whole. */
+  seq: number;
+  /** How many records of the next one were read. */
+  offset?: number;
+  /** Inside an object that the next entry points to: a count of records, and where the connector goes on after them. */
+  resume?: readonly [records: number, position: Stored];
+  watermark?: number;
+  idle?: true;
+  /** The last barrier that came through it. */
+  barrier?: number;
+  ended?: true;
+}
+
+/** What one `withEventTime` has seen. */
+export interface EventTimes {
+  watermark: number;
+  partitions: [name: string, highest: number, seenAt: number, idle?: true][];
+}
+
+/** The part of a task's work that failed. Only a failure with its input lets barriers and notices through. */
+export type Stage = "input" | "barrier" | "notice";
+
+export interface Failure {
+  readonly stage: Stage;
+  readonly error: ErrorInfo;
+  readonly recordId?: string;
+  /** As JSON text, cut short if long. */
+  readonly key?: string;
+  readonly record?: string;
+  readonly attempt: number;
+  /** Null once the restart strategy has given up. */
+  readonly retryAt: number | null;
+  /** The job's count of restarts when it failed. */
+  readonly restarts: number;
+}
+
+/** The search for a record that kills or hangs its function: batches get smaller with each death. */
+export interface Probe {
+  readonly batchRecords: number;
+  /** For how many more records. */
+  readonly remaining: number;
+  /** Deaths in a row with the same single record. */
+  readonly deaths: number;
+}
+
+/** All that a task needs, besides its state, to go on from an entry. */
+export interface Progress {
+  /** Processing time. It never goes back, whatever the next function's clock says. */
+  at: number;
+  /** The version of the next record that it emits. */
+  version: number;
+  cursors: Cursor[];
+  watermark: number;
+  /** The watermark whose timers have all fired, which is the one that readers get. */
+  forwarded: number;
+  idle?: true;
+  eventTimes: EventTimes[];
+  /** For each output edge. */
+  outputs: (readonly [watermark: number, idle?: true])[];
+  timers: Record<TimeDomain, TimerBounds>;
+
+  /** The last barrier that it has passed. */
+  barrier: number;
+  /** Whether it has handled anything since then. */
+  changed?: true;
+  /** The last completed checkpoint that it has heard of. */
+  notified: number;
+  /** Whether an instance of the operator has committed anything. */
+  started?: true;
+  ended?: true;
+  /** `onEnd` has run and no record has come since. Unlike `ended`, it outlasts a restore. */
+  endHandled?: true;
+
+  /** For a pull source: when to pull again without a bell, and whether it has said that it is done. */
+  pullAt?: number;
+  exhausted?: true;
+  /** Every reader was seen to have read this entry. */
+  readUpTo: number;
+  paused?: true;
+  /** It takes no input before this, so that a wide shuffle has fewer and larger batches. */
+  restUntil?: number;
+  /** When it has work even if no input comes, and the time of the last alarm that it set. */
+  wakeAt?: number;
+  alarmAt?: number;
+
+  failure?: Failure;
+  failureTimes?: number[];
+  probe?: Probe;
+  /** Since the epoch began. */
+  counts: Counts;
+}
+
+type Counts = [recordsIn: number, recordsOut: number, lateRecords: number, deadLetters: number];
+
+export const COUNT_NAMES = ["recordsIn", "recordsOut", "lateRecords", "deadLetters"] as const;
+
+export const NO_TIMERS: TimerBounds = { earliest: null, latestFlushed: null };
+
+/** The progress of a task that has done nothing, and whose log begins after `seq`. */
+export function initialProgress(seq: number, at: number): Progress {
+  return {
+    at,
+    version: 1,
+    cursors: [],
+    watermark: MIN_TIME,
+    forwarded: MIN_TIME,
+    eventTimes: [],
+    outputs: [],
+    timers: { event: NO_TIMERS, processing: NO_TIMERS },
+    barrier: 0,
+    notified: 0,
+    readUpTo: seq,
+    counts: [0, 0, 0, 0],
+  };
+}
+
+/** A copy that a batch may change. */
+export function draftOf(progress: Progress): Progress {
+  return { ...progress, cursors: progress.cursors.map((cursor) => ({ ...cursor })), counts: [...progress.counts] };
+}
+
+export function flag(condition: unknown): true | undefined {
+  return condition ? true : undefined;
+}

@@ -1,0 +1,108 @@
+import { MAX_TIME, MIN_TIME } from "../../codec/time.js";
+import { weigh } from "../../codec/values.js";
+import type { Section } from "../../log/log.js";
+import type { Progress } from "../../log/progress.js";
+import { sectionName } from "../../log/topology.js";
+import { type KeyValue, keyGroupOf, subtaskOf } from "../../state/key-groups.js";
+import { keyText } from "../../state/keys.js";
+import { WatermarkGenerator } from "../input/watermarks.js";
+import type { TaskSetup } from "../task-setup.js";
+import type { Routed } from "./effects.js";
+import { SectionDraft } from "./section-draft.js";
+import type { Chain } from "./transforms.js";
+
+interface KeySlot {
+  readonly draft: SectionDraft;
+  readonly index: number;
+}
+
+/** What a batch emits, sorted by reader, with the watermarks between the records. */
+export class Outbox {
+  count = 0;
+  /** Unlike `count`, it takes a record that goes to several edges as one. */
+  emitted = 0;
+  weight = 0;
+  readonly generators: readonly WatermarkGenerator[];
+  /** By edge, then by the reader's subtask. */
+  readonly #drafts: SectionDraft[][];
+  /** By edge. A key is hashed once for each batch. */
+  readonly #keys: { readonly plain: Map<unknown, KeySlot>; readonly arrays: Map<unknown, KeySlot> }[];
+  readonly #turns: number[];
+
+  /** `progress` is the batch's draft, whose forwarded watermark moves as the batch runs. */
+  constructor(
+    private readonly setup: TaskSetup,
+    private readonly chain: Chain,
+    private readonly progress: Progress,
+  ) {
+    const { eventTimes, at, counts } = progress;
+    this.generators = chain.eventTimeSteps.map((step, index) => new WatermarkGenerator(step, eventTimes[index], at));
+    this.#drafts = chain.edges.map(() => []);
+    this.#keys = chain.edges.map(() => ({ plain: new Map(), arrays: new Map() }));
+    this.#turns = chain.edges.map(() => counts[1] + setup.id.subtask);
+  }
+
+  add({ edge, key, value, timestamp }: Routed): void {
+    const slot = key === undefined ? undefined : this.#slotOf(edge, key);
+    const draft = slot?.draft ?? this.#draftFor(edge, this.#readerOf(edge));
+    const weight = weigh(value);
+    draft.addWatermark(this.#watermarkOf(edge));
+    draft.add(value, weight, timestamp, slot?.index);
+    this.weight += weight;
+    this.count++;
+    if (!this.chain.edges[edge]!.isCopy) this.emitted++;
+  }
+
+  sections(): Section[] {
+    return this.#drafts.flat().map((draft) => draft.section());
+  }
+
+  sectionNames(): Set<string> {
+    return new Set(this.#drafts.flat().map(({ name }) => name));
+  }
+
+  /** What readers are told of each edge as the batch ends. */
+  marks(): Progress["outputs"] {
+    return this.chain.edges.map(({ generator }, edge) => {
+      const idle = this.progress.idle || (generator !== undefined && this.generators[generator]!.isIdle);
+      return idle ? [this.#watermarkOf(edge), true] : [this.#watermarkOf(edge)];
+    });
+  }
+
+  /** A `withEventTime` replaces the watermarks from above it, except for the last. */
+  #watermarkOf(edge: number): number {
+    const { generator } = this.chain.edges[edge]!;
+    const { forwarded } = this.progress;
+    return generator === undefined || forwarded === MAX_TIME ? forwarded : this.generators[generator]!.watermark;
+  }
+
+  #readerOf(edge: number): number {
+    const { routing, reader } = this.chain.edges[edge]!;
+    if (routing === "broadcast") return 0;
+    return (routing === "rebalance" ? this.#turns[edge]!++ : this.setup.id.subtask) % reader.parallelism;
+  }
+
+  #slotOf(edge: number, key: KeyValue): KeySlot {
+    const isArray = typeof key === "object";
+    const slots = isArray ? this.#keys[edge]!.arrays : this.#keys[edge]!.plain;
+    const identity = isArray ? keyText(key) : key;
+    const known = slots.get(identity);
+    if (known) return known;
+
+    const { maxParallelism } = this.setup.manifest;
+    const group = keyGroupOf(key, maxParallelism);
+    const draft = this.#draftFor(edge, subtaskOf(group, this.chain.edges[edge]!.reader.parallelism, maxParallelism));
+    const slot = { draft, index: draft.addKey(keyText(key), group) };
+    slots.set(identity, slot);
+    return slot;
+  }
+
+  #draftFor(edge: number, reader: number): SectionDraft {
+    const drafts = this.#drafts[edge]!;
+    drafts[reader] ??= new SectionDraft(
+      sectionName(edge, this.chain.edges[edge]!, reader),
+      this.progress.outputs[edge]?.[0] ?? MIN_TIME,
+    );
+    return drafts[reader];
+  }
+}

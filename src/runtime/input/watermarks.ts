@@ -1,0 +1,120 @@
+import { clampTime, MAX_TIME, MIN_TIME } from "../../codec/time.js";
+import type { EventTimeStep } from "../../job/graph.js";
+import type { EventTimes } from "../../log/progress.js";
+
+interface Input {
+  readonly watermark?: number;
+  readonly idle?: boolean;
+  readonly ended?: boolean;
+}
+
+/**
+ * The watermark of several inputs: the lowest among the active ones, or the highest if all are idle. An input that
+ * has ended does not count, so that it cannot close every window while the others are only idle.
+ */
+export function combine(inputs: readonly Input[]): { readonly watermark: number; readonly idle: boolean } {
+  let lowestActive = Infinity;
+  let highestIdle = -Infinity;
+  for (const { watermark = MIN_TIME, idle, ended } of inputs) {
+    if (ended || watermark === MAX_TIME) continue;
+    if (idle) highestIdle = Math.max(highestIdle, watermark);
+    else lowestActive = Math.min(lowestActive, watermark);
+  }
+  if (lowestActive !== Infinity) return { watermark: lowestActive, idle: false };
+  return highestIdle === -Infinity ? { watermark: MAX_TIME, idle: false } : { watermark: highestIdle, idle: true };
+}
+
+interface Partition {
+  /** Its highest timestamp. `combine` treats it as a watermark, and the delay is taken off afterwards. */
+  watermark: number;
+  seenAt: number;
+  idle: boolean;
+}
+
+/** The partition of records that name none. */
+export const ANY = "";
+
+/** One `withEventTime` during a batch. Each partition of a source has a watermark of its own. */
+export class WatermarkGenerator {
+  watermark: number;
+  readonly #partitions = new Map<string, Partition>();
+
+  constructor(
+    private readonly step: EventTimeStep,
+    state: EventTimes | undefined,
+    private readonly now: number,
+  ) {
+    this.watermark = state?.watermark ?? MIN_TIME;
+    for (const [name, watermark, seenAt, idle = false] of state?.partitions ?? []) {
+      this.#partitions.set(name, { watermark, seenAt, idle });
+    }
+  }
+
+  /** Whether it has partitions and all are idle. */
+  get isIdle(): boolean {
+    return this.#partitions.size > 0 && [...this.#partitions.values()].every(({ idle }) => idle);
+  }
+
+  /** When the next partition turns idle if nothing comes. */
+  get idleAt(): number {
+    const active = [...this.#partitions.values()].filter(({ idle }) => !idle);
+    return active.reduce(
+      (first, { seenAt }) => Math.min(first, seenAt + (this.step.idleAfterMs ?? Infinity)),
+      Infinity,
+    );
+  }
+
+  observe(name: string, timestamp: number): void {
+    const partition = this.#partitions.get(name) ?? this.#add(name);
+    partition.seenAt = this.now;
+    partition.idle = false;
+    if (timestamp <= partition.watermark) return;
+    partition.watermark = timestamp;
+    if (this.#partitions.size === 1) this.#raiseTo(timestamp);
+    else this.#advance();
+  }
+
+  /** The watermark waits for these partitions too. Without any, it waits for whichever comes first. */
+  expect(names: readonly string[]): void {
+    for (const name of names) if (!this.#partitions.has(name)) this.#add(name);
+    if (this.#partitions.size === 0) this.#add(ANY);
+  }
+
+  /** The watermark no longer waits for any other. */
+  keepOnly(names: readonly string[]): void {
+    for (const name of this.#partitions.keys()) if (!names.includes(name)) this.#partitions.delete(name);
+    // A subtask that has no partition must not hold the others back. With a time of its own, each batch would differ.
+    if (names.length === 0) this.#partitions.set(ANY, { watermark: MIN_TIME, seenAt: 0, idle: true });
+    this.#advance();
+  }
+
+  /** Only for a task that has read all its input: a partition that waits its turn is not silent. */
+  markIdle(): void {
+    for (const partition of this.#partitions.values()) {
+      if (partition.seenAt + (this.step.idleAfterMs ?? Infinity) <= this.now) partition.idle = true;
+    }
+    this.#advance();
+  }
+
+  state(): EventTimes {
+    const partitions = [...this.#partitions].map(([name, { watermark, seenAt, idle }]): EventTimes["partitions"][0] =>
+      idle ? [name, watermark, seenAt, true] : [name, watermark, seenAt],
+    );
+    return { watermark: this.watermark, partitions };
+  }
+
+  #add(name: string): Partition {
+    if (this.#partitions.get(ANY)?.watermark === MIN_TIME) this.#partitions.delete(ANY);
+    const partition = { watermark: MIN_TIME, seenAt: this.now, idle: false };
+    this.#partitions.set(name, partition);
+    return partition;
+  }
+
+  #advance(): void {
+    if (this.#partitions.size > 0) this.#raiseTo(combine([...this.#partitions.values()]).watermark);
+  }
+
+  #raiseTo(timestamp: number): void {
+    this.watermark = Math.max(this.watermark, clampTime(timestamp - this.step.maxDelayMs - 1));
+  }
+}

@@ -1,0 +1,50 @@
+import type { Progress } from "../log/progress.js";
+import type { Barrier, RunningJob } from "../log/running-job.js";
+import type { OperatorManifest } from "../snapshots/manifest.js";
+import { isBackingOff } from "./failures.js";
+import { isResting } from "./pacing.js";
+
+export type Step = { readonly stage: "notice" | "input" } | { readonly stage: "barrier"; readonly barrier: Barrier };
+
+/** What a task turns to next, if anything. The sweep asks this too, to know whom to ring. */
+export function nextStep(
+  operator: OperatorManifest,
+  progress: Progress,
+  job: RunningJob,
+  now: number,
+): Step | undefined {
+  const isWaiting = isBackingOff(progress, job, now);
+  if (isWaiting && progress.failure!.stage !== "input") return undefined;
+  if (owesNotice(operator, progress, job)) return { stage: "notice" };
+  if (holdsStill(progress, job)) return undefined;
+  const barrier = dueBarrier(operator, progress, job);
+  if (barrier) return { stage: "barrier", barrier };
+  return isWaiting || isResting(progress, now) ? undefined : { stage: "input" };
+}
+
+/**
+ * The barrier that a task should pass now: the next one that is pending, once it has come through every channel.
+ * A barrier that was aborted is no longer pending, which ends its alignment.
+ */
+function dueBarrier({ type }: OperatorManifest, progress: Progress, job: RunningJob): Barrier | undefined {
+  const next = job.barriers.find(({ id }) => id > progress.barrier);
+  if (!next || type === "source") return next;
+  const { cursors, watermark, forwarded, ended } = progress;
+  // What came before the barrier takes effect before it, the timers of a watermark and the end of input included.
+  const isBusy = watermark > forwarded || (!ended && cursors.every((cursor) => cursor.ended));
+  return !isBusy && cursors.every(({ barrier = 0 }) => barrier >= next.id) ? next : undefined;
+}
+
+/** Whether a task takes no input, because the job is not running or is stopping at a barrier that it has passed. */
+function holdsStill(progress: Progress, job: RunningJob): boolean {
+  return job.status !== "RUNNING" || job.barriers.some(({ id, stop }) => stop && id === progress.barrier);
+}
+
+export function owesNotice({ listens }: OperatorManifest, progress: Progress, job: RunningJob): boolean {
+  return listens && job.completed > progress.notified;
+}
+
+/** Whether a task has met a barrier that is newer than its copy of the job's record. */
+export function isOutdated(job: RunningJob, { barrier, cursors }: Progress): boolean {
+  return barrier > job.lastTriggered || cursors.some((cursor) => (cursor.barrier ?? 0) > job.lastTriggered);
+}
