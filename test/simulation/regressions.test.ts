@@ -9,7 +9,7 @@ import { resolveJob } from "../../src/job/resolve.js";
 import type { EventTimes } from "../../src/log/progress.js";
 import { CONTROL, TASK_NEWS } from "../../src/log/running-job.js";
 import { WatermarkGenerator } from "../../src/runtime/input/watermarks.js";
-import { counting, HOUR, MINUTE, Rig } from "../engine/rig.js";
+import { counting, HOUR, MINUTE, Rig } from "../support/rig.js";
 
 // Faults that the simulator has found, each in the smallest form that shows it.
 

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { defineJob, mapState, sinks, sources, valueState } from "weirflow";
 import { JobClient } from "../../src/coordinator/client.js";
 import { resolveJob } from "../../src/job/resolve.js";
-import { MINUTE, Rig } from "./rig.js";
+import { MINUTE, Rig } from "../support/rig.js";
 
 describe("upgrades", () => {
   function version({ state = { stats: valueState() }, more = false, ...options } = {}) {

@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
-import { copy } from "../../src/codec/values.js";
-import { shardRange } from "../../src/connectors/kinesis/hash-ranges.js";
-import { kinesisDefinition } from "../../src/connectors/kinesis/source.js";
-import type { ReadFrom, Stream, StreamRecord } from "../../src/connectors/kinesis/stream.js";
-import { DAY_MS } from "../../src/util/duration.js";
+import { copy } from "../../../src/codec/values.js";
+import { shardRange } from "../../../src/connectors/kinesis/hash-ranges.js";
+import { kinesisDefinition } from "../../../src/connectors/kinesis/source.js";
+import type { ReadFrom, Stream, StreamRecord } from "../../../src/connectors/kinesis/stream.js";
+import { DAY_MS } from "../../../src/util/duration.js";
 
 interface ModelShard {
   id: string;

@@ -1,6 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { WeirflowError } from "../../src/util/errors.js";
+import { WeirflowError } from "../../../src/util/errors.js";
 import { latin1, read, utf16be, utf16le, values } from "./support.js";
 
 const people = [

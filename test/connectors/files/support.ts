@@ -1,4 +1,4 @@
-import { readRecords } from "../../src/connectors/files/index.js";
+import { readRecords } from "../../../src/connectors/files/index.js";
 
 export const utf16le = (text) => Buffer.from(text, "utf16le");
 export const utf16be = (text) => utf16le(text).swap16();

@@ -3,11 +3,11 @@ import { mockClient } from "aws-sdk-client-mock";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { defineJob, listState, sinks, sources, windows } from "weirflow";
 import { z } from "zod";
-import { openStream } from "../../src/connectors/kinesis/stream.js";
-import { times } from "../platform/support.js";
-import { printing, start } from "./engine.js";
+import { openStream } from "../../../src/connectors/kinesis/stream.js";
+import { times } from "../../platform/support.js";
+import { printing, start } from "../engine.js";
+import { useServices } from "../services.js";
 import { aggregate } from "./kpl.js";
-import { useServices } from "./services.js";
 
 const services = useServices();
 

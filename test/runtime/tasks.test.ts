@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { defineJob, sinks, sources, valueState } from "weirflow";
 import { MemoryHost } from "../../src/testing/memory-host.js";
-import { counting, HOUR, isEntryPut, isItemPut, MINUTE, Rig, words } from "./rig.js";
+import { counting, HOUR, isEntryPut, isItemPut, MINUTE, Rig, words } from "../support/rig.js";
 
 const manual = { checkpoints: { interval: false } };
 

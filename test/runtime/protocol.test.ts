@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { counting, HOUR, isEntryPut, isItemPut, MINUTE, Rig, words } from "./rig.js";
+import { counting, HOUR, isEntryPut, isItemPut, MINUTE, Rig, words } from "../support/rig.js";
 
 const manual = { checkpoints: { interval: false } };
 const everyEntry = { flushEntries: 1 };

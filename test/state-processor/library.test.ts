@@ -13,7 +13,7 @@ import { keyText } from "../../src/state/keys.js";
 import { RowSorter } from "../../src/state-processor/sorter.js";
 import { keys, values } from "../codec/arbitraries.js";
 import { collect, temporaryFolder, times, useEmulators } from "../platform/support.js";
-import { entriesAt, everyKind, savepointOf } from "./support.js";
+import { entriesAt, everyKind, savepointOf } from "../snapshots/support.js";
 
 const job = everyKind();
 const operator = "op";

@@ -2,11 +2,11 @@
  * Made test/fixtures/tables-v1.json.gz: a job that is cut off in the middle of its work. When a format gets a new
  * version, add a fixture, and keep the old ones as they are:
  *
- *     npx esbuild test/engine/make-stored-job.ts --bundle --platform=node --format=esm --packages=external \
+ *     npx esbuild test/released/make-stored-job.ts --bundle --platform=node --format=esm --packages=external \
  *       --alias:weirflow=./src/index.ts | node --input-type=module - test/fixtures/tables-v2.json.gz
  */
 import { existsSync } from "node:fs";
-import { Rig } from "./rig.js";
+import { Rig } from "../support/rig.js";
 import { dumpPlatform, noise, STORED_AT, storedJob } from "./stored-job.js";
 
 const file = process.argv[2];

@@ -1,8 +1,8 @@
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parseBody } from "../../src/connectors/files/index.js";
-import { WeirflowError } from "../../src/util/errors.js";
+import { parseBody } from "../../../src/connectors/files/index.js";
+import { WeirflowError } from "../../../src/util/errors.js";
 import { outline, utf16le } from "./support.js";
 
 const parse = (body) => outline(parseBody(Buffer.from(body)));

@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { readRecords } from "../../src/connectors/files/index.js";
-import { MAX_NESTING, MAX_RECORD_BYTES } from "../../src/util/limits.js";
+import { readRecords } from "../../../src/connectors/files/index.js";
+import { MAX_NESTING, MAX_RECORD_BYTES } from "../../../src/util/limits.js";
 import { outline, read, utf16le, values } from "./support.js";
 
 const stringOf = (bytes) => `"${"x".repeat(bytes - 2)}"`;

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { MINUTE, Rig } from "./rig.js";
+import { MINUTE, Rig } from "../support/rig.js";
 import { loadPlatform, noise, STORED_AT, storedJob } from "./stored-job.js";
 
 // Users' tables and buckets hold what these do. If this fails, fix the code: never make a fixture again.

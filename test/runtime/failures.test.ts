@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { defineJob, operatorListState, sinks, sources, valueState } from "weirflow";
-import { isEntryPut, MINUTE, Rig } from "./rig.js";
+import { isEntryPut, MINUTE, Rig } from "../support/rig.js";
 
 /** "bad" writes state, emits and sets a timer before it throws. */
 function summing({ onError = "retry", fixed = false, restart = undefined, readErrors = false } = {}) {

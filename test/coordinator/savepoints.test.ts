@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { defineJob, sinks, sources, valueState, windows } from "weirflow";
 import { MemoryHost } from "../../src/testing/memory-host.js";
-import { counting, HOUR, isItemPut, Rig, words } from "./rig.js";
+import { counting, HOUR, isItemPut, Rig, words } from "../support/rig.js";
 
 const DAY = 24 * HOUR;
 const statusOf = async (rig) => (await rig.client.job()).status;

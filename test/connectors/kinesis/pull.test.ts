@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { userRecords } from "../../src/connectors/kinesis/aggregation.js";
-import { DAY_MS, HOUR_MS } from "../../src/util/duration.js";
-import { times } from "../platform/support.js";
-import { ModelStream, md5, Subtasks } from "./kinesis-model.js";
+import { userRecords } from "../../../src/connectors/kinesis/aggregation.js";
+import { DAY_MS, HOUR_MS } from "../../../src/util/duration.js";
+import { times } from "../../platform/support.js";
 import { aggregate, framed } from "./kpl.js";
+import { ModelStream, md5, Subtasks } from "./model.js";
 
 describe("lineage and rescaling", () => {
   const step = fc.oneof(

@@ -2,8 +2,8 @@ import { PassThrough, Readable } from "node:stream";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test, vi } from "vitest";
-import { readRecords } from "../../src/connectors/files/index.js";
-import { WeirflowError } from "../../src/util/errors.js";
+import { readRecords } from "../../../src/connectors/files/index.js";
+import { WeirflowError } from "../../../src/util/errors.js";
 import { batchesOf, chunked, latin1, outline, utf16be, utf16le } from "./support.js";
 
 const soup = (...pieces) =>

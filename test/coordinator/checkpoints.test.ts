@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { defineJob, sinks, sources, valueState } from "weirflow";
 import { openSnapshot } from "../../src/snapshots/metadata.js";
-import { counting, HOUR, MINUTE, Rig, words } from "./rig.js";
+import { counting, HOUR, MINUTE, Rig, words } from "../support/rig.js";
 
 const historyOf = async (rig) => (await rig.client.job()).stats.history.toReversed();
 const metadataFiles = async (rig) => (await rig.blobNames("checkpoints/")).filter((name) => name.endsWith("_metadata"));
