@@ -6,32 +6,25 @@ import { expect, test } from "vitest";
 const LAYERS = [
   ["src/cli"],
   ["src/dashboard"],
-  ["src/util/own-package.ts"],
   ["infra"],
   ["src/local"],
   ["src/bundle"],
   ["handlers"],
   ["src/index.ts"],
   ["src/testing"],
-  ["src/snapshot-library"],
+  ["src/state-processor"],
   ["src/http"],
   ["src/connectors"],
   ["src/coordinator"],
   ["src/runtime"],
+  ["src/log"],
   ["src/job"],
   ["src/operators"],
   ["src/snapshots"],
   ["src/state"],
   ["src/codec"],
   ["src/platform"],
-  [
-    "src/util/awaitable.ts",
-    "src/util/duration.ts",
-    "src/util/options.ts",
-    "src/util/errors.ts",
-    "src/util/limits.ts",
-    "src/util/sum.ts",
-  ],
+  ["src/util"],
 ];
 
 const root = join(import.meta.dirname, "..");
@@ -65,7 +58,7 @@ test("imports point one way", () => {
 });
 
 test("the engine reaches the world only through the ports", () => {
-  const engine = ["coordinator", "runtime", "job", "operators", "snapshots", "state", "codec"].map(
+  const engine = ["coordinator", "runtime", "log", "job", "operators", "snapshots", "state", "codec"].map(
     (name) => `src/${name}`,
   );
   const isOutside = (target) =>

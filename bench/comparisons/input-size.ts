@@ -63,8 +63,8 @@ async function count(format: Format, records: number): Promise<{ cpuSeconds: num
   const text = Readable.from(chunksOf(format, records));
   const cpuSeconds = await cpuSecondsOf(async () => {
     for await (const batch of readRecords(format.name, format.name.endsWith(".gz") ? text.pipe(createGzip()) : text)) {
-      await sendToInbox(host.platform, host.code, "in", { records: batch.records.map(toRawRecord) });
-      await host.settle();
+      await sendToInbox(host.platform, host.definition, "in", { records: batch.records.map(toRawRecord) });
+      await host.runUntilIdle();
     }
   });
   assert.deepEqual(new Set(counts), new Set([records / KEYS]));

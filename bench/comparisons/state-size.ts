@@ -70,8 +70,8 @@ class Counter {
       const length = Math.min(RECORDS_PER_REQUEST, count - first);
       const records = Array.from({ length }, (_, index) => ({ value: { key: String(keyOf(first + index)) } }));
       this.#unanswered += length;
-      await sendToInbox(this.host.platform, this.host.code, "in", { records });
-      await this.host.settle();
+      await sendToInbox(this.host.platform, this.host.definition, "in", { records });
+      await this.host.runUntilIdle();
       assert.equal(this.#unanswered, 0);
     }
   }

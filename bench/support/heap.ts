@@ -6,7 +6,7 @@ import type { MemoryHost } from "../../src/testing/memory-host.js";
 /** The tables are in this process too, so the functions' memory is what is freed when they are dropped. */
 export async function heldByFunctions(host: MemoryHost): Promise<number> {
   const withFunctions = liveBytes();
-  host.replaceCode(host.code);
+  host.replaceDefinition(host.definition);
   const held = withFunctions - liveBytes();
   // This also keeps the tables from being freed with them.
   assert.equal((await host.client.job())?.status, "RUNNING");

@@ -16,13 +16,13 @@ import { readTaskReports, type TaskReport } from "./task-reports.js";
 export class JobClient {
   constructor(
     private readonly platform: Platform,
-    private readonly code: ResolvedJob,
+    private readonly definition: ResolvedJob,
   ) {}
 
   /** Refuses at once what is wrong on its face. A repeated `triggerId` starts nothing new. */
   async request(request: Request, triggerId: string = this.platform.newId()): Promise<string> {
     this.#check(request);
-    const operation = await fileRequest(this.platform, request, triggerId, this.code.manifestHash);
+    const operation = await fileRequest(this.platform, request, triggerId, this.definition.manifestHash);
     if (operation.request.kind !== request.kind) {
       throw new WeirflowError(
         `The triggerId ${quote(triggerId)} belongs to an earlier ${operation.request.kind}. Use a new one.`,
@@ -67,16 +67,16 @@ export class JobClient {
     if (!job || job.status === "INITIALIZING") {
       throw new WeirflowError("The job has not started, so it has no state yet.");
     }
-    return queryState(this.platform, this.code, job, operator, state, key);
+    return queryState(this.platform, this.definition, job, operator, state, key);
   }
 
   #check(request: Request): void {
-    const { platform, code } = this;
-    if ("parallelism" in request) scaledManifest(code, [], request.parallelism);
+    const { platform, definition } = this;
+    if ("parallelism" in request) scaledManifest(definition, [], request.parallelism);
     if ("directory" in request && request.directory !== undefined) {
-      checkLocation(platform, code, request.directory, "write");
+      checkLocation(platform, definition, request.directory, "write");
     }
-    if (request.kind === "restore") checkLocation(platform, code, request.from, "read");
-    if (request.kind === "dispose") checkLocation(platform, code, request.location, "write");
+    if (request.kind === "restore") checkLocation(platform, definition, request.from, "read");
+    if (request.kind === "dispose") checkLocation(platform, definition, request.location, "write");
   }
 }

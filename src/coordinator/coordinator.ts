@@ -1,7 +1,7 @@
 import type { ResolvedJob } from "../job/resolve.js";
-import { handOverTime, type Invocation, needsAlarm, setAlarm } from "../log/invocation.js";
+import { handOverTime, type Invocation, needsWakeUp, setWakeUp } from "../log/invocation.js";
 import { CONTROL, MAINTENANCE, TASK_NEWS } from "../log/running-job.js";
-import { lacksAlarm } from "../log/wake-ups.js";
+import { lacksWakeUp } from "../log/wake-ups.js";
 import type { Bell, Platform } from "../platform/ports.js";
 import { SECOND_MS } from "../util/duration.js";
 import { advanceBarriers, nextCheckpointAt, triggerBarrier } from "./checkpoints/checkpoints.js";
@@ -10,7 +10,7 @@ import { maintain } from "./maintenance/maintenance.js";
 import { advanceOperations } from "./operations/operations.js";
 import { hasQueuedRequests } from "./requests.js";
 import { actOnTasks, needsStart, requestStart, verdictOf } from "./supervision.js";
-import { readTaskReports, readTips, type TaskReport } from "./task-reports.js";
+import { readLastCommits, readTaskReports, type TaskReport } from "./task-reports.js";
 
 /** Long work is done in steps of at most this, so that a savepoint does not keep the checkpoints waiting. */
 const MAX_STEP_MS = 20 * SECOND_MS;
@@ -21,7 +21,7 @@ const MAX_CONFLICTS = 5;
 export class Coordinator {
   constructor(
     private readonly platform: Platform,
-    private readonly code: ResolvedJob,
+    private readonly definition: ResolvedJob,
   ) {}
 
   /** If it throws, the bells must be delivered again. */
@@ -31,30 +31,30 @@ export class Coordinator {
     if (own.length < bells.length) await this.#maintain(invocation, true);
   }
 
-  /** Makes up for every bell and alarm that was lost. It runs each minute, and is all that an idle job does. */
+  /** Makes up for every bell and wake-up that was lost. It runs each minute, and is all that an idle job does. */
   async sweep(invocation?: Invocation): Promise<void> {
-    const { platform, code } = this;
+    const { platform, definition } = this;
     const time = invocation ?? { deadline: platform.clock.now() + DEFAULT_SWEEP_MS, redelivered: false };
-    const control = await Control.open(platform, code, handOverTime(platform.clock, time));
+    const control = await Control.open(platform, definition, handOverTime(platform.clock, time));
     const [reports, hasRequests] = await Promise.all([this.#ringNeglected(control), hasQueuedRequests(platform)]);
     const { job, now } = control;
     const changed = reports.filter(({ progress }) => progress.changed).map(({ progress }) => progress.barrier);
     const changedAfter = changed.reduce((max, barrier) => Math.max(max, barrier), job.changedAfter);
-    const dueAt = nextCheckpointAt({ ...job, changedAfter }, code.settings.checkpoints);
+    const dueAt = nextCheckpointAt({ ...job, changedAfter }, definition.settings.checkpoints);
     const hasNews = changedAfter > job.changedAfter || verdictOf(job, reports) !== undefined || needsStart(job, now);
     if (hasNews || hasRequests || job.active || job.barriers.length > 0 || (dueAt ?? Infinity) <= now) {
       await platform.doorbells.ring([
         { ...CONTROL, channel: TASK_NEWS, changedAfter: changedAfter < 0 ? undefined : changedAfter },
       ]);
-    } else if (needsAlarm(dueAt, now)) await setAlarm(platform, CONTROL, dueAt);
+    } else if (needsWakeUp(dueAt, now)) await setWakeUp(platform, CONTROL, dueAt);
     await this.#maintain(time, false);
   }
 
   async #control(bells: readonly Bell[], invocation: Invocation): Promise<void> {
-    const { platform, code } = this;
+    const { platform, definition } = this;
     const handOverAt = Math.min(handOverTime(platform.clock, invocation), platform.clock.now() + MAX_STEP_MS);
     for (let conflicts = 0; conflicts < MAX_CONFLICTS; conflicts++) {
-      const control = await Control.open(platform, code, handOverAt);
+      const control = await Control.open(platform, definition, handOverAt);
       // The invocation or the step before may have ended between a write and its bells.
       const isRetry = invocation.redelivered || conflicts > 0;
       try {
@@ -65,17 +65,17 @@ export class Coordinator {
       }
       if (isRetry) await this.#ringNeglected(control);
       const isNew = control.hasUpdated || isRetry;
-      return control.isUnfinished ? platform.doorbells.ring([CONTROL]) : this.#setAlarm(control, bells, isNew);
+      return control.isUnfinished ? platform.doorbells.ring([CONTROL]) : this.#setWakeUp(control, bells, isNew);
     }
     await platform.doorbells.ring(bells);
   }
 
   async #step(control: Control, bells: readonly Bell[], isRetry: boolean): Promise<void> {
-    const { platform, code } = this;
+    const { platform, definition } = this;
     const changedAfter = bells.reduce((max, bell) => Math.max(max, bell.changedAfter ?? -1), -1);
     if (changedAfter > control.job.changedAfter) await control.update({ changedAfter });
     if (isRetry || bells.some(({ channel }) => channel === TASK_NEWS)) {
-      await actOnTasks(control, await readTips(platform, control.job));
+      await actOnTasks(control, await readLastCommits(platform, control.job));
     }
     await advanceBarriers(control);
     await advanceOperations(control);
@@ -83,15 +83,15 @@ export class Coordinator {
       await requestStart(control);
       await advanceOperations(control);
     }
-    const isDue = (nextCheckpointAt(control.job, code.settings.checkpoints) ?? Infinity) <= control.now;
-    if (isDue && control.job.codeHash === code.manifestHash) {
+    const isDue = (nextCheckpointAt(control.job, definition.settings.checkpoints) ?? Infinity) <= control.now;
+    if (isDue && control.job.codeHash === definition.manifestHash) {
       await triggerBarrier(control, { checkpoint: true, stop: false });
     }
   }
 
   /** For the next checkpoint, the next timeout, or another try after an error. */
-  async #setAlarm({ job, now }: Control, bells: readonly Bell[], isNew: boolean): Promise<void> {
-    const { checkpoints } = this.code.settings;
+  async #setWakeUp({ job, now }: Control, bells: readonly Bell[], isNew: boolean): Promise<void> {
+    const { checkpoints } = this.definition.settings;
     const errors = Math.max(job.active?.errors ?? 0, ...job.barriers.map((barrier) => barrier.errors ?? 0));
     const times = [
       nextCheckpointAt(job, checkpoints) ?? Infinity,
@@ -100,20 +100,20 @@ export class Coordinator {
     ];
     const at = Math.min(...times);
     const cameEarly = at > now && bells.some(({ alarmAt = -Infinity }) => alarmAt >= at);
-    if ((isNew || cameEarly) && needsAlarm(at, now)) await setAlarm(this.platform, CONTROL, at);
+    if ((isNew || cameEarly) && needsWakeUp(at, now)) await setWakeUp(this.platform, CONTROL, at);
   }
 
   async #ringNeglected({ job, now }: Control): Promise<TaskReport[]> {
-    const { platform, code } = this;
+    const { platform, definition } = this;
     const reports = await readTaskReports(platform, job);
     // Tasks whose code is not the job's hold still, and the queues of some may be gone.
-    if (job.codeHash !== code.manifestHash) return reports;
+    if (job.codeHash !== definition.manifestHash) return reports;
     const bellOf = ({ operator, subtask }: TaskReport): Bell => ({ operator, subtask });
     await platform.doorbells.ring(reports.filter(({ hasWork }) => hasWork).map(bellOf));
     const sleeping = reports.filter(
-      ({ hasWork, progress }) => !hasWork && job.status === "RUNNING" && lacksAlarm(progress, now),
+      ({ hasWork, progress }) => !hasWork && job.status === "RUNNING" && lacksWakeUp(progress, now),
     );
-    await Promise.all(sleeping.map((report) => setAlarm(platform, bellOf(report), report.progress.wakeAt!)));
+    await Promise.all(sleeping.map((report) => setWakeUp(platform, bellOf(report), report.progress.wakeAt!)));
     // A task that is never invoked reports nothing itself.
     for (const { operator, lagMs } of reports) {
       if (lagMs > 0 && job.status === "RUNNING") platform.monitor.metrics(operator, { lagMs });
@@ -122,9 +122,9 @@ export class Coordinator {
   }
 
   async #maintain(invocation: Invocation, isAsked: boolean): Promise<void> {
-    const { platform, code } = this;
+    const { platform, definition } = this;
     try {
-      if (await maintain(platform, code, handOverTime(platform.clock, invocation), isAsked)) return;
+      if (await maintain(platform, definition, handOverTime(platform.clock, invocation), isAsked)) return;
     } catch (error) {
       if (!(error instanceof Conflict)) throw error;
     }

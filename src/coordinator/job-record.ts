@@ -143,18 +143,18 @@ export class Control {
 
   private constructor(
     readonly platform: Platform,
-    readonly code: ResolvedJob,
+    readonly definition: ResolvedJob,
     readonly handOverAt: number,
     private record: Versioned<JobRecord>,
   ) {}
 
   /** Creates the record of a job that has none. */
-  static async open(platform: Platform, code: ResolvedJob, handOverAt: number): Promise<Control> {
+  static async open(platform: Platform, definition: ResolvedJob, handOverAt: number): Promise<Control> {
     for (;;) {
       const record =
         (await readJobRecord(platform)) ??
-        (await swapItem(platform.logTable, JOB_KEY, undefined, newRecord(platform, code)));
-      if (record) return new Control(platform, code, handOverAt, record);
+        (await swapItem(platform.logTable, JOB_KEY, undefined, newRecord(platform, definition)));
+      if (record) return new Control(platform, definition, handOverAt, record);
     }
   }
 
@@ -196,15 +196,15 @@ export class Control {
   }
 }
 
-function newRecord(platform: Platform, code: ResolvedJob): JobRecord {
+function newRecord(platform: Platform, definition: ResolvedJob): JobRecord {
   const now = platform.clock.now();
   return {
     id: platform.newId(),
     status: "INITIALIZING",
     createdAt: now,
     statusAt: now,
-    manifest: code.manifest,
-    codeHash: code.manifestHash,
+    manifest: definition.manifest,
+    codeHash: definition.manifestHash,
     epoch: 0,
     generation: 0,
     nextEpoch: 1,

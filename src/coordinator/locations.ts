@@ -9,9 +9,14 @@ export function savepointDirectory(platform: Platform, { settings }: ResolvedJob
 }
 
 /** Refuses a place outside those that the job's configuration allows. A restore may also read its checkpoints. */
-export function checkLocation(platform: Platform, code: ResolvedJob, location: string, use: "read" | "write"): void {
-  const { savepoints, checkpoints } = code.settings;
-  const allowed = [savepointDirectory(platform, code), ...savepoints.allowedLocations];
+export function checkLocation(
+  platform: Platform,
+  definition: ResolvedJob,
+  location: string,
+  use: "read" | "write",
+): void {
+  const { savepoints, checkpoints } = definition.settings;
+  const allowed = [savepointDirectory(platform, definition), ...savepoints.allowedLocations];
   if (use === "read") allowed.push(checkpoints.directory ?? `${platform.blobs.location}/checkpoints`);
   const isPlain = (place: string): boolean => !/(^|[/\\])\.\.?([/\\]|$)|\p{Cc}/u.test(place);
   const resolve = (place: string): string => {

@@ -72,7 +72,7 @@ async function writeMore(
   rewrite: Rewrite,
   before: RewriteProgress | undefined,
 ): Promise<RewriteProgress> {
-  const { sliceItems } = control.code.tuning;
+  const { sliceItems } = control.definition.tuning;
   const tally = { count: before?.count ?? 0 };
   let after: Location | null = null;
   async function* slices(): AsyncGenerator<Change[]> {

@@ -39,13 +39,13 @@ const MAX_SCANNED_ROWS = 20_000;
 /** One key's state as of its task's last commit. It writes nothing. */
 export async function queryState(
   platform: Platform,
-  code: ResolvedJob,
+  definition: ResolvedJob,
   job: RunningJob,
   uid: string,
   name: string,
   keyValue: KeyValue,
 ): Promise<StateAnswer> {
-  const operator = operatorNamed(code.operators.values(), uid);
+  const operator = operatorNamed(definition.operators.values(), uid);
   const keyedStates = [...operator.states.values()].filter(({ spec }) => isKeyedKind(spec.kind));
   const state = keyedStates.find((candidate) => candidate.name === name);
   if (!state) {
@@ -53,11 +53,11 @@ export async function queryState(
       `${quote(uid)} has no keyed state ${quote(name)}. It has ${quoteAll(keyedStates.map((each) => each.name))}.`,
     );
   }
-  if (job.codeHash !== code.manifestHash) throw otherCode();
+  if (job.codeHash !== definition.manifestHash) throw otherCode();
   const { maxParallelism } = job.manifest;
   const key = makeKey(checkKey(keyValue), maxParallelism);
   const subtask = subtaskOf(key.group, findOperator(job.manifest, uid)!.parallelism, maxParallelism);
-  const log = await TaskLog.load(taskSetup(platform, code, job, { operator: uid, subtask }));
+  const log = await TaskLog.load(taskSetup(platform, definition, job, { operator: uid, subtask }));
   const reader = new KeyReader(log, key, Math.max(platform.clock.now(), log.progress.at));
 
   const descriptor = operator.definition.states[name] as KeyedDescriptor;

@@ -4,7 +4,7 @@ import { quote } from "../util/errors.js";
 import { failJob } from "./checkpoints/checkpoint-outcomes.js";
 import type { Control, JobRecord } from "./job-record.js";
 import { fileRequest } from "./requests.js";
-import type { TaskTip } from "./task-reports.js";
+import type { TaskCommit } from "./task-reports.js";
 
 /** A deploy's own `start` reports to its user, and comes when the whole stack is there, so it gets to be first. */
 const START_AFTER_MS = 5 * MINUTE_MS;
@@ -21,22 +21,25 @@ export function needsStart(job: JobRecord, now: number): boolean {
   return job.status === "SUSPENDED" && now >= waitsSince + DEPLOY_PATIENCE_MS;
 }
 
-export async function requestStart({ platform, code, job, now }: Control): Promise<void> {
-  const first = job.status === "INITIALIZING" ? code.firstStart : undefined;
+export async function requestStart({ platform, definition, job, now }: Control): Promise<void> {
+  const first = job.status === "INITIALIZING" ? definition.firstStart : undefined;
   await fileRequest(platform, { kind: "start", ...first }, `start-${job.epoch}-${Math.floor(now / RETRY_START_MS)}`);
 }
 
 /** What the tasks' last commits mean for the job. */
-export function verdictOf(job: JobRecord, tips: readonly TaskTip[]): { failed: TaskTip } | "ended" | undefined {
+export function verdictOf(
+  job: JobRecord,
+  commits: readonly TaskCommit[],
+): { failed: TaskCommit } | "ended" | undefined {
   if (job.status !== "RUNNING") return undefined;
-  const failed = tips.find(({ progress }) => hasGivenUp(progress, job));
+  const failed = commits.find(({ progress }) => hasGivenUp(progress, job));
   if (failed) return { failed };
-  return !job.active && tips.every(({ progress }) => progress.ended) ? "ended" : undefined;
+  return !job.active && commits.every(({ progress }) => progress.ended) ? "ended" : undefined;
 }
 
-export async function actOnTasks(control: Control, tips: readonly TaskTip[]): Promise<void> {
+export async function actOnTasks(control: Control, commits: readonly TaskCommit[]): Promise<void> {
   const { platform, job } = control;
-  const verdict = verdictOf(job, tips);
+  const verdict = verdictOf(job, commits);
   if (verdict === "ended") await fileRequest(platform, { kind: "finish" }, `finish-${job.epoch}-${job.lastTriggered}`);
   else if (verdict) {
     const { operator, progress } = verdict.failed;

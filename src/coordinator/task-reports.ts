@@ -1,12 +1,12 @@
 import pMap from "p-map";
-import { readHead, readTip, type Tip, taskLog } from "../log/head.js";
+import { type LastCommit, readHead, readLastCommit, taskLog } from "../log/head.js";
 import { inboxLog } from "../log/inbox.js";
 import type { Entry, Log } from "../log/log.js";
 import type { Progress } from "../log/progress.js";
 import type { RunningJob } from "../log/running-job.js";
 import { inboxPartitions, logChannels, type TaskId, tasksOf } from "../log/topology.js";
 import { PARALLEL_READS, type Platform } from "../platform/ports.js";
-import { nextStep } from "../runtime/next-action.js";
+import { nextAction } from "../runtime/next-action.js";
 import { findOperator } from "../snapshots/manifest.js";
 import { sum } from "../util/sum.js";
 
@@ -14,10 +14,10 @@ import { sum } from "../util/sum.js";
 const MAX_SEARCHED_CHANNELS = 8;
 const MAX_SEARCHED_ENTRIES = 32;
 
-export interface TaskTip extends TaskId, Tip {}
+export interface TaskCommit extends TaskId, LastCommit {}
 
 /** A task as of its last commit, seen from outside. */
-export interface TaskReport extends TaskTip {
+export interface TaskReport extends TaskCommit {
   /** How many entries of its inputs it has not read. */
   readonly backlog: number;
   /** How long its input has waited. An entry that has no record for a task does not ring it, and is no lag. */
@@ -26,32 +26,33 @@ export interface TaskReport extends TaskTip {
   readonly hasWork: boolean;
 }
 
-export function readTips(platform: Platform, job: RunningJob): Promise<TaskTip[]> {
-  const read = async (id: TaskId): Promise<TaskTip> => ({
+export function readLastCommits(platform: Platform, job: RunningJob): Promise<TaskCommit[]> {
+  const read = async (id: TaskId): Promise<TaskCommit> => ({
     ...id,
-    ...(await readTip(platform, taskLog(platform, job.epoch, id))),
+    ...(await readLastCommit(platform, taskLog(platform, job.epoch, id))),
   });
   return pMap(job.status === "INITIALIZING" ? [] : tasksOf(job.manifest), read, { concurrency: PARALLEL_READS });
 }
 
 export async function readTaskReports(platform: Platform, job: RunningJob): Promise<TaskReport[]> {
-  const tips = await readTips(platform, job);
+  const commits = await readLastCommits(platform, job);
   const byOperator = new Map(
-    job.manifest.operators.map(({ uid }) => [uid, tips.filter((tip) => tip.operator === uid)]),
+    job.manifest.operators.map(({ uid }) => [uid, commits.filter((commit) => commit.operator === uid)]),
   );
-  const report = async (tip: TaskTip): Promise<TaskReport> => {
-    const { backlog, oldestAt } = await backlogOf(platform, job, tip, byOperator);
+  const report = async (commit: TaskCommit): Promise<TaskReport> => {
+    const { backlog, oldestAt } = await backlogOf(platform, job, commit, byOperator);
     const now = platform.clock.now();
     const owesFlush =
-      tip.flush !== undefined && (await readHead(platform, taskLog(platform, job.epoch, tip))).value.flushed < tip.seq;
+      commit.flush !== undefined &&
+      (await readHead(platform, taskLog(platform, job.epoch, commit))).value.flushed < commit.seq;
     return {
-      ...tip,
+      ...commit,
       backlog,
       lagMs: Math.max(0, now - oldestAt),
-      hasWork: owesFlush || hasWork(job, tip, backlog, now),
+      hasWork: owesFlush || hasWork(job, commit, backlog, now),
     };
   };
-  return pMap(tips, report, { concurrency: PARALLEL_READS });
+  return pMap(commits, report, { concurrency: PARALLEL_READS });
 }
 
 interface Unread {
@@ -63,10 +64,10 @@ interface Unread {
 async function backlogOf(
   platform: Platform,
   job: RunningJob,
-  tip: TaskTip,
-  tips: ReadonlyMap<string, readonly TaskTip[]>,
+  commit: TaskCommit,
+  commits: ReadonlyMap<string, readonly TaskCommit[]>,
 ): Promise<{ backlog: number; oldestAt: number }> {
-  const { cursors, ended } = tip.progress;
+  const { cursors, ended } = commit.progress;
   const unread = <Header>(
     log: Log<Header>,
     channel: number,
@@ -80,18 +81,18 @@ async function backlogOf(
       return entry && timeOf(entry.header);
     },
   });
-  const fromTasks = logChannels(job.manifest, tip).map(({ writer, section }, channel) =>
+  const fromTasks = logChannels(job.manifest, commit).map(({ writer, section }, channel) =>
     unread(
       taskLog(platform, job.epoch, writer),
       channel,
-      tips.get(writer.operator)![writer.subtask]!.seq,
+      commits.get(writer.operator)![writer.subtask]!.seq,
       (header) => header.progress.at,
       section,
     ),
   );
   const fromInbox = await Promise.all(
-    inboxPartitions(job.manifest, tip).map(async (partition, channel) => {
-      const log = inboxLog(platform, tip.operator, partition);
+    inboxPartitions(job.manifest, commit).map(async (partition, channel) => {
+      const log = inboxLog(platform, commit.operator, partition);
       const last = ended || cursors[channel]!.ended ? 0 : ((await log.newest())?.seq ?? 0);
       return unread(log, channel, last, (header) => header.at);
     }),
@@ -121,14 +122,14 @@ async function firstWaiting<Header>(
   return later.find(waits) ?? later[MAX_SEARCHED_ENTRIES - 1];
 }
 
-function hasWork(job: RunningJob, { operator: uid, progress }: TaskTip, backlog: number, now: number): boolean {
+function hasWork(job: RunningJob, { operator: uid, progress }: TaskCommit, backlog: number, now: number): boolean {
   const operator = findOperator(job.manifest, uid)!;
-  const step = nextStep(operator, progress, job, now);
-  if (step?.stage !== "input") return step !== undefined;
-  return backlog > 0 || isUnsettled(progress, operator.type === "source" && job.drain !== undefined, now);
+  const action = nextAction(operator, progress, job, now);
+  if (action?.stage !== "input") return action !== undefined;
+  return backlog > 0 || hasOwnWork(progress, operator.type === "source" && job.drain !== undefined, now);
 }
 
-function isUnsettled(progress: Progress, isDraining: boolean, now: number): boolean {
+function hasOwnWork(progress: Progress, isDraining: boolean, now: number): boolean {
   const { wakeAt = Infinity, watermark, forwarded, cursors, ended, paused, failure, probe } = progress;
   const isEnding = !ended && (isDraining || (cursors.length > 0 && cursors.every((cursor) => cursor.ended)));
   return wakeAt <= now || watermark > forwarded || isEnding || Boolean(paused || failure || probe);

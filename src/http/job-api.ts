@@ -14,9 +14,9 @@ export class JobApi {
 
   constructor(
     readonly platform: Platform,
-    readonly code: ResolvedJob,
+    readonly definition: ResolvedJob,
   ) {
-    this.client = new JobClient(platform, code);
+    this.client = new JobClient(platform, definition);
   }
 
   /** The job that the route's `:id` names, by its id or by its name. */

@@ -7,10 +7,10 @@ import { checkKeys } from "../util/options.js";
 import { checkName, OPERATOR_OPTION_NAMES, type OperatorOptions } from "./options.js";
 
 /** What runs inside the operator before it, and so has no uid. */
-export type Step =
-  { readonly kind: "map" | "filter" | "flatMap"; readonly fn: (value: unknown) => unknown } | EventTimeStep;
+export type Transform =
+  { readonly kind: "map" | "filter" | "flatMap"; readonly fn: (value: unknown) => unknown } | EventTimeTransform;
 
-export interface EventTimeStep {
+export interface EventTimeTransform {
   readonly kind: "eventTime";
   readonly fn: (value: unknown) => unknown;
   readonly maxDelayMs: number;
@@ -21,7 +21,7 @@ export interface EventTimeStep {
 export interface Path {
   readonly from: string;
   readonly side: string | null;
-  readonly steps: readonly Step[];
+  readonly transforms: readonly Transform[];
   readonly routing: Routing;
   /** With hash routing. */
   readonly keyOf?: (value: unknown) => unknown;

@@ -16,7 +16,7 @@ import type { Routing } from "../snapshots/manifest.js";
 import { toMs } from "../util/duration.js";
 import { quote, quoteAll, WeirflowError } from "../util/errors.js";
 import { checkFunction, checkKeys } from "../util/options.js";
-import type { Edge, Graph, GraphNode, Path, Step } from "./graph.js";
+import type { Edge, Graph, GraphNode, Path, Transform } from "./graph.js";
 import { checkName, type OperatorOptions } from "./options.js";
 import type { EventTimeOptions } from "./streams.js";
 
@@ -34,25 +34,25 @@ export class StreamBuilder {
 
   static of(graph: Graph, node: GraphNode): StreamBuilder {
     graph.add(node);
-    return new StreamBuilder(graph, [{ from: node.uid, side: null, steps: [], routing: "forward" }], node);
+    return new StreamBuilder(graph, [{ from: node.uid, side: null, transforms: [], routing: "forward" }], node);
   }
 
   map(fn: Fn): StreamBuilder {
-    return this.#step({ kind: "map", fn });
+    return this.#transform({ kind: "map", fn });
   }
 
   filter(fn: Fn): StreamBuilder {
-    return this.#step({ kind: "filter", fn });
+    return this.#transform({ kind: "filter", fn });
   }
 
   flatMap(fn: Fn): StreamBuilder {
-    return this.#step({ kind: "flatMap", fn });
+    return this.#transform({ kind: "flatMap", fn });
   }
 
   withEventTime(fn: Fn, options: EventTimeOptions = {}): StreamBuilder {
     checkKeys(options, ["maxDelay", "idleAfter"], "withEventTime");
     const idleAfterMs = options.idleAfter === undefined ? null : toMs(options.idleAfter, "idleAfter", 1);
-    return this.#step({ kind: "eventTime", fn, maxDelayMs: toMs(options.maxDelay ?? 0, "maxDelay"), idleAfterMs });
+    return this.#transform({ kind: "eventTime", fn, maxDelayMs: toMs(options.maxDelay ?? 0, "maxDelay"), idleAfterMs });
   }
 
   union(...others: StreamBuilder[]): StreamBuilder {
@@ -79,7 +79,7 @@ export class StreamBuilder {
     if (!sides.includes(name)) {
       throw new WeirflowError(`${quote(this.node.uid)} has no side output ${quote(name)}. It has ${quoteAll(sides)}.`);
     }
-    return new StreamBuilder(this.graph, [{ from: this.node.uid, side: name, steps: [], routing: "forward" }]);
+    return new StreamBuilder(this.graph, [{ from: this.node.uid, side: name, transforms: [], routing: "forward" }]);
   }
 
   process(uid: string, definition: PerTask<object>, options?: OperatorOptions): StreamBuilder {
@@ -156,9 +156,9 @@ export class StreamBuilder {
     return this.paths.map((path) => ({ ...path, input }));
   }
 
-  #step(step: Step): StreamBuilder {
-    checkFunction(step.fn, `The argument of ${step.kind === "eventTime" ? "withEventTime" : step.kind}`);
-    const paths = this.paths.map((path) => ({ ...withoutKey(path), steps: [...path.steps, step] }));
+  #transform(transform: Transform): StreamBuilder {
+    checkFunction(transform.fn, `The argument of ${transform.kind === "eventTime" ? "withEventTime" : transform.kind}`);
+    const paths = this.paths.map((path) => ({ ...withoutKey(path), transforms: [...path.transforms, transform] }));
     return new StreamBuilder(this.graph, paths);
   }
 

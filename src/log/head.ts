@@ -44,13 +44,13 @@ export async function readHead(platform: Platform, log: Log<TaskHeader>): Promis
 }
 
 /** A task's last commit. */
-export interface Tip {
+export interface LastCommit {
   readonly seq: number;
   readonly progress: Progress;
   readonly flush?: TaskHeader["flush"];
 }
 
-export async function readTip(platform: Platform, log: Log<TaskHeader>): Promise<Tip> {
+export async function readLastCommit(platform: Platform, log: Log<TaskHeader>): Promise<LastCommit> {
   const newest = await log.newest();
   if (newest) return { seq: newest.seq, ...newest.header };
   const { flushed, progress } = (await readHead(platform, log)).value;

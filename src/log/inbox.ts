@@ -7,7 +7,7 @@ import { keyGroupOf } from "../state/key-groups.js";
 import { escapeText } from "../state/keys.js";
 import { invariant, quote, WeirflowError } from "../util/errors.js";
 import { sum } from "../util/sum.js";
-import { setAlarm } from "./invocation.js";
+import { setWakeUp } from "./invocation.js";
 import { type Body, Log, type Section } from "./log.js";
 import { packRecords } from "./records.js";
 import { readRunningJob } from "./running-job.js";
@@ -98,7 +98,7 @@ async function appendAndRing(
   const windowEnd = (at: number): number => (Math.floor(at / windowMs) + 1) * windowMs;
   try {
     if (windowMs === 0 || platform.clock.now() >= windowEnd(header.at)) await platform.doorbells.ring([bell]);
-    else if (windowEnd(previousAt) !== windowEnd(header.at)) await setAlarm(platform, bell, windowEnd(header.at));
+    else if (windowEnd(previousAt) !== windowEnd(header.at)) await setWakeUp(platform, bell, windowEnd(header.at));
   } catch (error) {
     // The message is durable and the sweep will find it. To report a failure would make the sender repeat it.
     platform.monitor.log("warn", "A source could not be rung", { operator: uid, error: String(error) });

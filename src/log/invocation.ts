@@ -23,13 +23,13 @@ export function handOverTime(clock: Clock, { deadline }: Invocation, parts = 1):
   return now + ((deadline - now) * WORKING_SHARE) / parts;
 }
 
-/** A later alarm is left to the sweep, which comes by every minute. */
-const ALARM_HORIZON_MS = 1.5 * MINUTE_MS;
+/** A later wake-up is left to the sweep, which comes by every minute. */
+const WAKE_UP_HORIZON_MS = 1.5 * MINUTE_MS;
 
-export function needsAlarm(at: number | undefined, now: number): at is number {
-  return at !== undefined && at - now <= ALARM_HORIZON_MS;
+export function needsWakeUp(at: number | undefined, now: number): at is number {
+  return at !== undefined && at - now <= WAKE_UP_HORIZON_MS;
 }
 
-export async function setAlarm({ doorbells, clock }: Platform, bell: Bell, at: number): Promise<void> {
+export async function setWakeUp({ doorbells, clock }: Platform, bell: Bell, at: number): Promise<void> {
   await doorbells.ringLater({ ...bell, alarmAt: at }, Math.max(at - clock.now(), 1));
 }

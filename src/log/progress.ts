@@ -27,10 +27,10 @@ export interface EventTimes {
 }
 
 /** The part of a task's work that failed. Only a failure with its input lets barriers and notices through. */
-export type Stage = "input" | "barrier" | "notice";
+export type Activity = "input" | "barrier" | "notice";
 
 export interface Failure {
-  readonly stage: Stage;
+  readonly stage: Activity;
   readonly error: ErrorInfo;
   readonly recordId?: string;
   /** As JSON text, cut short if long. */
@@ -44,7 +44,7 @@ export interface Failure {
 }
 
 /** The search for a record that kills or hangs its function: batches get smaller with each death. */
-export interface Probe {
+export interface CrashSearch {
   readonly batchRecords: number;
   /** For how many more records. */
   readonly remaining: number;
@@ -88,20 +88,23 @@ export interface Progress {
   paused?: true;
   /** It takes no input before this, so that a wide shuffle has fewer and larger batches. */
   restUntil?: number;
-  /** When it has work even if no input comes, and the time of the last alarm that it set. */
+  /** When it has work even if no input comes, and the time of the last wake-up that it set. */
   wakeAt?: number;
   alarmAt?: number;
 
   failure?: Failure;
   failureTimes?: number[];
-  probe?: Probe;
+  probe?: CrashSearch;
   /** Since the epoch began. */
   counts: Counts;
 }
 
 type Counts = [recordsIn: number, recordsOut: number, lateRecords: number, deadLetters: number];
 
-export const COUNT_NAMES = ["recordsIn", "recordsOut", "lateRecords", "deadLetters"] as const;
+/** The place of each count. They are stored as a list, because every entry has them. */
+export const COUNT = { recordsIn: 0, recordsOut: 1, lateRecords: 2, deadLetters: 3 } as const;
+
+export const COUNT_NAMES = Object.keys(COUNT) as (keyof typeof COUNT)[];
 
 export const NO_TIMERS: TimerBounds = { earliest: null, latestFlushed: null };
 

@@ -3,10 +3,11 @@ import { timeText } from "../codec/time.js";
 import { revive, type Stored } from "../codec/values.js";
 import type { DeadLetter } from "../job/streams.js";
 import type { Platform } from "../platform/ports.js";
-import type { TaskSetup } from "../runtime/task-setup.js";
 import { shorten } from "../state/keys.js";
 import { DAY_MS } from "../util/duration.js";
+import type { TaskHeader } from "./head.js";
 import { contentOf, numberText, swapItem } from "./items.js";
+import type { Log } from "./log.js";
 import type { Failure } from "./progress.js";
 import type { TaskId } from "./topology.js";
 
@@ -34,8 +35,12 @@ const EXCEPTION_LIFE_MS = 30 * DAY_MS;
 const MAX_INLINE_BYTES = 32 * 1024;
 
 /** May be repeated. */
-export async function publishReports(setup: TaskSetup, seq: number, at: number, reports: Reports): Promise<void> {
-  const { platform, log, id } = setup;
+export async function publishReports(
+  { platform, log, id }: { readonly platform: Platform; readonly log: Log<TaskHeader>; readonly id: TaskId },
+  seq: number,
+  at: number,
+  reports: Reports,
+): Promise<void> {
   const sort = `${timeText(at)}#${shorten(log.partition)}#${numberText(seq)}`;
   const { deadLetters: letters, failure } = reports;
   if (failure) {

@@ -62,7 +62,7 @@ export function sharedFiles(platform: Platform, { id, manifest }: Pick<RunningJo
 
 export const STATE_FILE_PREFIX = "state-";
 
-export function fileTarget(platform: Platform, code: ResolvedJob, blobs: BlobStore): FileTarget {
-  const compress = code.settings.checkpoints.compression;
+export function fileTarget(platform: Platform, definition: ResolvedJob, blobs: BlobStore): FileTarget {
+  const compress = definition.settings.checkpoints.compression;
   return { blobs, compress, newName: () => STATE_FILE_PREFIX + platform.newId() };
 }

@@ -100,7 +100,7 @@ export function reduceOperator<T>(uid: string, reduce: (result: T, value: T) => 
           handle.add(value as T);
           const reduced = await handle.get();
           if (reduced === undefined) {
-            await work.scope!.settle();
+            await work.scope!.awaitOperations();
             throw new WeirflowError(`The function of ${quote(uid)} returned nothing. Return the new result.`);
           }
           work.emit(null, reduced, work.timestamp);

@@ -96,7 +96,7 @@ export interface Bell {
   readonly subtask: number;
   /** The input channel that has news. Without it, a task looks at all of them. */
   readonly channel?: number;
-  /** Set on an alarm: the time that it was meant for. */
+  /** Set on a wake-up: the time that it was meant for. */
   readonly alarmAt?: number;
   /** Tells the coordinator that a task has changed since the barrier with this id. */
   readonly changedAfter?: number;

@@ -1,7 +1,7 @@
 import { toJson } from "../codec/display.js";
 import { revive } from "../codec/values.js";
 import type { RestartPolicy } from "../job/restart.js";
-import type { Failure, Probe, Progress, Stage } from "../log/progress.js";
+import type { Activity, CrashSearch, Failure, Progress } from "../log/progress.js";
 import type { RunningJob } from "../log/running-job.js";
 import type { TaskId } from "../log/topology.js";
 import { MINUTE_MS } from "../util/duration.js";
@@ -34,7 +34,7 @@ const MAX_SHOWN_CHARS = 1000;
 /** Notes a failure in a batch's progress, with the time of the next attempt. */
 export function noteFailure(
   progress: Progress,
-  stage: Stage,
+  stage: Activity,
   failure: WorkFailure | HookFailure,
   restart: RestartPolicy,
   job: RunningJob,
@@ -83,30 +83,34 @@ const NARROW_BATCH_RECORDS = 100;
 /** Functions also die for reasons of their own, so a record is blamed only after this many deaths with it alone. */
 const DEATHS_TO_BLAME = 3;
 
-/** The probe after one more death. It is committed before the batch runs, since a function that dies reports nothing. */
-export function afterDeath(probe: Probe | undefined, batchRecords: number): Probe {
+/** The search after one more death. It is committed before the batch runs, since a function that dies reports nothing. */
+export function afterDeath(search: CrashSearch | undefined, batchRecords: number): CrashSearch {
   // One death says little, so the first only leaves a mark, which the next batch that commits removes.
-  if (!probe) return { batchRecords, remaining: 1, deaths: 0 };
-  if (probe.batchRecords > NARROW_BATCH_RECORDS) {
-    return { batchRecords: NARROW_BATCH_RECORDS, remaining: probe.batchRecords, deaths: 0 };
+  if (!search) return { batchRecords, remaining: 1, deaths: 0 };
+  if (search.batchRecords > NARROW_BATCH_RECORDS) {
+    return { batchRecords: NARROW_BATCH_RECORDS, remaining: search.batchRecords, deaths: 0 };
   }
-  if (probe.batchRecords > 1) return { batchRecords: 1, remaining: probe.batchRecords, deaths: 0 };
-  return { ...probe, deaths: probe.deaths + 1 };
+  if (search.batchRecords > 1) return { batchRecords: 1, remaining: search.batchRecords, deaths: 0 };
+  return { ...search, deaths: search.deaths + 1 };
 }
 
-/** The probe after a batch that its function survived. */
-export function afterSurvival(probe: Probe | undefined, works: number, isCaughtUp: boolean): Probe | undefined {
-  if (!probe || isCaughtUp || probe.remaining <= works) return undefined;
-  return works > 0 ? { ...probe, remaining: probe.remaining - works, deaths: 0 } : probe;
+/** The search after a batch that its function survived. */
+export function afterSurvival(
+  search: CrashSearch | undefined,
+  works: number,
+  isCaughtUp: boolean,
+): CrashSearch | undefined {
+  if (!search || isCaughtUp || search.remaining <= works) return undefined;
+  return works > 0 ? { ...search, remaining: search.remaining - works, deaths: 0 } : search;
 }
 
 /** After a record has been blamed and is to be retried, one more death blames it again. */
-export function afterBlame(probe: Probe): Probe {
-  return { ...probe, deaths: DEATHS_TO_BLAME - 1 };
+export function afterBlame(search: CrashSearch): CrashSearch {
+  return { ...search, deaths: DEATHS_TO_BLAME - 1 };
 }
 
-export function blameOf(probe: Probe | undefined): Error | undefined {
-  if (!probe || probe.deaths < DEATHS_TO_BLAME) return undefined;
+export function blameOf(search: CrashSearch | undefined): Error | undefined {
+  if (!search || search.deaths < DEATHS_TO_BLAME) return undefined;
   return new WeirflowError(
     `The function died or timed out ${DEATHS_TO_BLAME} times in a row while handling only this. Look for an endless loop, a promise that never settles or a process.exit, or raise the function's memory or timeout.`,
   );

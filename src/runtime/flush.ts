@@ -1,5 +1,5 @@
 import { MIN_TIME } from "../codec/time.js";
-import { type Head, headKey, readHead, type Tip, writeAck } from "../log/head.js";
+import { type Head, headKey, type LastCommit, readHead, writeAck } from "../log/head.js";
 import { swapItem, type Versioned } from "../log/items.js";
 import { fileTarget } from "../log/running-job.js";
 import { inboxPartitions } from "../log/topology.js";
@@ -23,12 +23,12 @@ export type FlushResult =
 /** Brings the backend and the delta files up to a flush point. Any number of invocations may do so at once. */
 export async function flush(
   setup: TaskSetup,
-  point: Tip,
+  point: LastCommit,
   keyed: KeyedStore,
   operatorState: OperatorState,
   handOverAt: number,
 ): Promise<FlushResult> {
-  const { platform, code, log, metrics } = setup;
+  const { platform, definition, log, metrics } = setup;
   const startedAt = platform.clock.now();
   const acknowledged = point.flush === "barrier";
   // A function that slept through later flushes must not write: the tombstones that would stop it may be gone.
@@ -37,7 +37,7 @@ export async function flush(
     const changes = keyed.unflushed();
     if (!(await writeItems(setup, point, keyed, changes, head, handOverAt))) return { outcome: "unfinished" };
 
-    const target = fileTarget(platform, code, setup.files);
+    const target = fileTarget(platform, definition, setup.files);
     const [delta, stateRef] = await Promise.all([
       writeLayer(target, setup.keyGroups, [changes]),
       writeOperatorState(target, operatorState, head.value.operatorState),
@@ -64,8 +64,8 @@ export async function flush(
 
 /** False if time ran out. */
 async function writeItems(
-  { platform, code, operator, log, metrics }: TaskSetup,
-  point: Tip,
+  { platform, definition, operator, log, metrics }: TaskSetup,
+  point: LastCommit,
   { cache: { backend } }: KeyedStore,
   changes: readonly Change[],
   head: Versioned<Head>,
@@ -73,7 +73,7 @@ async function writeItems(
 ): Promise<boolean> {
   if (backend instanceof HeapStore) return true;
   for (let written = head.value.written ?? 0; written < changes.length; ) {
-    const slice = changes.slice(written, written + code.tuning.sliceItems);
+    const slice = changes.slice(written, written + definition.tuning.sliceItems);
     await backend.write(withExpiry(operator, slice), point.seq);
     written += slice.length;
     metrics.stateWrites += slice.length;
@@ -86,7 +86,7 @@ async function writeItems(
 }
 
 async function acknowledge(setup: TaskSetup, { progress, layers, operatorState }: Head): Promise<void> {
-  const { platform, manifest, id, code } = setup;
+  const { platform, manifest, id, definition } = setup;
   const snapshot: SubtaskSnapshot = {
     layers,
     operatorState,
@@ -101,5 +101,5 @@ async function acknowledge(setup: TaskSetup, { progress, layers, operatorState }
     }),
   };
   const ack = { ...id, at: platform.clock.now(), snapshot };
-  await writeAck(platform, progress.barrier, ack, code.settings.checkpoints.timeoutMs);
+  await writeAck(platform, progress.barrier, ack, definition.settings.checkpoints.timeoutMs);
 }

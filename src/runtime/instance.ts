@@ -1,14 +1,14 @@
 import type { Operator, OperatorHost } from "../operators/operator.js";
 import { type TimeDomain, TimerQueue } from "../state/timers.js";
 import { Batch } from "./batch/batch.js";
-import { Chain } from "./batch/transforms.js";
+import { Transforms } from "./batch/transforms.js";
 import { asHook } from "./failures.js";
 import type { TaskLog } from "./task-log.js";
 import type { TaskSetup } from "./task-setup.js";
 
 /** What a task builds on top of its log: the operator with its variables, and the timers in order. */
 export class Instance {
-  readonly chain: Chain;
+  readonly transforms: Transforms;
   #operator: Operator | undefined;
   #timers: Record<TimeDomain, TimerQueue> | undefined;
   #now = 0;
@@ -17,7 +17,7 @@ export class Instance {
     private readonly setup: TaskSetup,
     private readonly log: TaskLog,
   ) {
-    this.chain = new Chain(setup);
+    this.transforms = new Transforms(setup);
   }
 
   newBatch(): Batch {
@@ -25,7 +25,7 @@ export class Instance {
     const queue = (domain: TimeDomain): TimerQueue =>
       new TimerQueue(domain, keyed, this.setup.keyGroups, progress.timers[domain]);
     this.#timers ??= { event: queue("event"), processing: queue("processing") };
-    const batch = new Batch(this.setup, this.chain, this.log, this.#timers);
+    const batch = new Batch(this.setup, this.transforms, this.log, this.#timers);
     this.#now = batch.now;
     return batch;
   }

@@ -1,5 +1,5 @@
 import pMap from "p-map";
-import { readTip, taskLog } from "../log/head.js";
+import { readLastCommit, taskLog } from "../log/head.js";
 import type { Progress } from "../log/progress.js";
 import { CONTROL, TASK_NEWS } from "../log/running-job.js";
 import { logChannels, type ReaderChannel, readerChannels } from "../log/topology.js";
@@ -29,7 +29,7 @@ export class Neighbours {
   /** Whom entry `seq` is news to. If `goesOn`, another entry is about to follow, and readers may hear of both at once. */
   bellsFor(seq: number, before: Progress, batch: Batch, goesOn: boolean): Bell[] {
     const { progress, wakes, now } = batch;
-    const { tuning } = this.setup.code;
+    const { tuning } = this.setup.definition;
     // Readers pass entries that have nothing for them now and then, or they would seem to lag.
     const isDue = seq % Math.ceil(tuning.lagEntries / 2) === 0;
     const toAll = isDue || progress.barrier > before.barrier || progress.ended !== before.ended || progress.paused;
@@ -59,11 +59,11 @@ export class Neighbours {
 
   /** The last entry that every reader has read. They are asked only once `known` is too far behind `seq`. */
   async readUpTo(seq: number, known: number): Promise<number> {
-    const { platform, epoch, code } = this.setup;
+    const { platform, epoch, definition } = this.setup;
     if (this.#readers.length === 0) return seq;
-    if (seq - known < code.tuning.lagEntries) return known;
+    if (seq - known < definition.tuning.lagEntries) return known;
     const cursorOf = async (reader: ReaderChannel): Promise<number> =>
-      (await readTip(platform, taskLog(platform, epoch, reader))).progress.cursors[reader.channel]!.seq;
+      (await readLastCommit(platform, taskLog(platform, epoch, reader))).progress.cursors[reader.channel]!.seq;
     return Math.min(...(await pMap(this.#readers, cursorOf, { concurrency: PARALLEL_READS })));
   }
 }

@@ -2,24 +2,24 @@ import type { Progress } from "../log/progress.js";
 import type { Barrier, RunningJob } from "../log/running-job.js";
 import type { OperatorManifest } from "../snapshots/manifest.js";
 import { isBackingOff } from "./failures.js";
-import { isResting } from "./pacing.js";
+import { isPaced } from "./pacing.js";
 
-export type Step = { readonly stage: "notice" | "input" } | { readonly stage: "barrier"; readonly barrier: Barrier };
+export type Action = { readonly stage: "notice" | "input" } | { readonly stage: "barrier"; readonly barrier: Barrier };
 
 /** What a task turns to next, if anything. The sweep asks this too, to know whom to ring. */
-export function nextStep(
+export function nextAction(
   operator: OperatorManifest,
   progress: Progress,
   job: RunningJob,
   now: number,
-): Step | undefined {
+): Action | undefined {
   const isWaiting = isBackingOff(progress, job, now);
   if (isWaiting && progress.failure!.stage !== "input") return undefined;
   if (owesNotice(operator, progress, job)) return { stage: "notice" };
   if (holdsStill(progress, job)) return undefined;
   const barrier = dueBarrier(operator, progress, job);
   if (barrier) return { stage: "barrier", barrier };
-  return isWaiting || isResting(progress, now) ? undefined : { stage: "input" };
+  return isWaiting || isPaced(progress, now) ? undefined : { stage: "input" };
 }
 
 /**

@@ -10,8 +10,8 @@ export function roundMs({ wideChannels, roundMsPerChannel }: Tuning, channels: n
   return channels > wideChannels ? channels * roundMsPerChannel : 0;
 }
 
-/** Whether a task leaves its input alone for now. Its alarm ends the rest, and it then looks at every channel. */
-export function isResting({ restUntil = -Infinity }: Progress, now: number): boolean {
+/** Whether a task leaves its input alone for now. Its wake-up ends the rest, and it then looks at every channel. */
+export function isPaced({ restUntil = -Infinity }: Progress, now: number): boolean {
   return now < restUntil;
 }
 

@@ -90,19 +90,19 @@ export class TaskLog {
 
   /** Whether the next entry should be a flush point. */
   get wantsFlush(): boolean {
-    const { flushEntries, flushBytes, flushItems } = this.setup.code.tuning;
+    const { flushEntries, flushBytes, flushItems } = this.setup.definition.tuning;
     const bytes = Math.max(this.#tailBytes, this.keyed.dirtyBytes);
     return this.#tailEntries + 1 >= flushEntries || bytes >= flushBytes || this.keyed.dirtyItems >= flushItems;
   }
 
   /** Appends the open batch. False if another invocation has taken the entry: this memory is then worthless. */
   async commit(header: TaskHeader, outputs: readonly Section[], reports?: Reports): Promise<boolean> {
-    const { log, code } = this.setup;
+    const { log, definition } = this.setup;
     const own: OwnSection = { keyed: this.keyed.batchChanges(), operator: this.operatorState.batchChanges(), reports };
     const count = own.keyed.length + own.operator.length;
     const weight = this.keyed.batchBytes();
     const sections = count > 0 || reports ? [...outputs, { name: OWN, content: own, count, weight }] : outputs;
-    const body = await log.prepare(this.seq + 1, sections, code.tuning.spillBytes);
+    const body = await log.prepare(this.seq + 1, sections, definition.tuning.spillBytes);
     if (!(await log.append(this.seq + 1, header, body))) return false;
     this.keyed.commit();
     this.#advance(header, own, weight);
@@ -115,7 +115,7 @@ export class TaskLog {
   }
 
   /** Does what the last entry asks for. Undefined if that is not a flush. */
-  async settle(handOverAt: number): Promise<FlushResult | undefined> {
+  async finishPendingFlush(handOverAt: number): Promise<FlushResult | undefined> {
     const { reports, flush: reason } = this.#owed;
     if (reports) await publishReports(this.setup, this.seq, this.progress.at, reports);
     this.#owed.reports = undefined;
@@ -144,10 +144,12 @@ export class TaskLog {
 }
 
 async function openKeyedState(setup: TaskSetup, head: Head): Promise<KeyedStore> {
-  const { platform, operator, code, scope } = setup;
+  const { platform, operator, definition, scope } = setup;
   const memoryBytes = operator.memoryMb * MEGABYTE;
   const backend = openBackend(platform, operator.backend, scope) ?? (await loadHeap(setup, head, memoryBytes));
-  return new KeyedStore(new StateCache(backend, platform.clock, code.tuning.cacheBytes ?? memoryBytes * CACHE_SHARE));
+  return new KeyedStore(
+    new StateCache(backend, platform.clock, definition.tuning.cacheBytes ?? memoryBytes * CACHE_SHARE),
+  );
 }
 
 async function loadHeap({ operator, files }: TaskSetup, head: Head, memoryBytes: number): Promise<HeapStore> {

@@ -14,7 +14,7 @@ import { removableAt } from "../state/ttl.js";
 /** What stays the same for a task throughout an epoch. */
 export interface TaskSetup {
   readonly platform: Platform;
-  readonly code: ResolvedJob;
+  readonly definition: ResolvedJob;
   readonly operator: ResolvedOperator;
   readonly id: TaskId;
   readonly manifest: Manifest;
@@ -30,7 +30,7 @@ export interface TaskSetup {
 
 export function taskSetup(
   platform: Platform,
-  code: ResolvedJob,
+  definition: ResolvedJob,
   job: Pick<RunningJob, "id" | "manifest" | "epoch" | "generation">,
   id: TaskId,
 ): TaskSetup {
@@ -38,8 +38,8 @@ export function taskSetup(
   const { parallelism } = findOperator(manifest, id.operator)!;
   return {
     platform,
-    code,
-    operator: code.operators.get(id.operator)!,
+    definition,
+    operator: definition.operators.get(id.operator)!,
     id,
     manifest,
     epoch,

@@ -1,19 +1,19 @@
-import { setAlarm } from "../log/invocation.js";
-import { type Failure, flag, type Stage } from "../log/progress.js";
+import { setWakeUp } from "../log/invocation.js";
+import { type Activity, type Failure, flag } from "../log/progress.js";
 import { type Barrier, CONTROL, MAINTENANCE, type RunningJob, readRunningJob } from "../log/running-job.js";
-import { nextAlarm } from "../log/wake-ups.js";
+import { nextWakeUp } from "../log/wake-ups.js";
 import type { CheckpointInfo } from "../operators/operator.js";
 import type { Bell } from "../platform/ports.js";
 import type { Batch } from "./batch/batch.js";
-import { InputStage } from "./batch/batch-filler.js";
-import { countBatch, differs, seal, stamp } from "./batch/batch-progress.js";
+import { BatchFiller } from "./batch/batch-filler.js";
+import { assignVersions, countBatch, differs, updateProgress } from "./batch/batch-progress.js";
 import { afterBlame, afterDeath, asHook, blameOf, HookFailure, noteFailure, WorkFailure } from "./failures.js";
 import { Inputs } from "./input/inputs.js";
 import { storeOrDescribe } from "./input/pull.js";
 import { Instance } from "./instance.js";
 import { Neighbours } from "./neighbours.js";
-import { isOutdated, nextStep } from "./next-action.js";
-import { channelsRead, isResting, roundMs } from "./pacing.js";
+import { isOutdated, nextAction } from "./next-action.js";
+import { channelsRead, isPaced, roundMs } from "./pacing.js";
 import { TaskLog } from "./task-log.js";
 import type { TaskSetup } from "./task-setup.js";
 
@@ -64,7 +64,7 @@ export class Task {
   async refresh(bells: readonly Bell[]): Promise<boolean> {
     const { seq, progress } = this.log;
     for (const { channel } of bells) this.inputs.wake(channel);
-    const polled = isResting(progress, this.#now()) || this.inputs.poll(progress, this.job);
+    const polled = isPaced(progress, this.#now()) || this.inputs.poll(progress, this.job);
     const [isWhole] = await Promise.all([this.log.catchUp(), polled]);
     if (this.log.seq === seq) return isWhole;
     this.inputs.release(this.log.progress);
@@ -85,8 +85,8 @@ export class Task {
       await platform.doorbells.ring(this.#neighbours.allBells(this.log.progress));
     }
     if (!(await this.#keepGoing(handOverAt))) await platform.doorbells.ring([id]);
-    const alarmAt = nextAlarm(this.log.progress, before, { bells, redelivered }, platform.clock.now());
-    if (alarmAt !== undefined) await setAlarm(platform, id, alarmAt);
+    const alarmAt = nextWakeUp(this.log.progress, before, { bells, redelivered }, platform.clock.now());
+    if (alarmAt !== undefined) await setWakeUp(platform, id, alarmAt);
     this.#countReads();
   }
 
@@ -94,8 +94,9 @@ export class Task {
   async #keepGoing(handOverAt: number): Promise<boolean> {
     const { clock, doorbells } = this.setup.platform;
     try {
-      let hasTime = await this.#settle(handOverAt);
-      while (hasTime && (await this.#step())) hasTime = (await this.#settle(handOverAt)) && clock.now() < handOverAt;
+      let hasTime = await this.#finishPendingFlush(handOverAt);
+      while (hasTime && (await this.#step()))
+        hasTime = (await this.#finishPendingFlush(handOverAt)) && clock.now() < handOverAt;
       return hasTime;
     } finally {
       const owed = this.#neighbours.owedBells();
@@ -109,7 +110,7 @@ export class Task {
     const { progress } = this.log;
     const isStale = platform.clock.now() - this.#jobReadAt >= JOB_REFRESH_MS;
     if (isStale || isOutdated(this.job, progress)) await this.#readJob();
-    const step = nextStep(operator.manifest, progress, this.job, this.#now());
+    const step = nextAction(operator.manifest, progress, this.job, this.#now());
     if (!step) return false;
     return this.#guarded(step.stage, () => {
       if (step.stage === "barrier") return this.#passBarrier(step.barrier);
@@ -125,10 +126,10 @@ export class Task {
       this.#isRung = true;
     }
     const readUpTo = await this.#neighbours.readUpTo(seq, progress.readUpTo);
-    if (seq - readUpTo >= this.setup.code.tuning.lagEntries) {
+    if (seq - readUpTo >= this.setup.definition.tuning.lagEntries) {
       return !progress.paused && this.#commitOnly({ paused: true, readUpTo });
     }
-    const stage = new InputStage(this.setup, this.log, this.inputs, this.#instance, this.job, this.#isRung);
+    const stage = new BatchFiller(this.setup, this.log, this.inputs, this.#instance, this.job, this.#isRung);
     await stage.plan();
     if (this.#suspectsDeath && stage.hasWork) {
       this.#suspectsDeath = false;
@@ -138,7 +139,7 @@ export class Task {
     this.#isRung = false;
     Object.assign(batch.progress, { readUpTo, paused: undefined, restUntil: undefined });
     if (!failure) batch.progress.failure = undefined;
-    seal(batch, false);
+    updateProgress(batch, false);
     const isEmpty = !failure && batch.works === 0 && !this.log.hasOperatorChanges;
     if (isEmpty && !differs(progress, batch.progress)) return pullsAgain;
     await this.#endBatch(batch, undefined);
@@ -152,7 +153,7 @@ export class Task {
     const read = channelsRead(before, batch.progress);
     if (read === 0 && batch.works === 0) return undefined;
     const channels = Math.max(read, this.#neighbours.readersOf(before, batch).length);
-    const end = this.#turnBeganAt + roundMs(this.setup.code.tuning, channels);
+    const end = this.#turnBeganAt + roundMs(this.setup.definition.tuning, channels);
     return end > this.#now() ? end : undefined;
   }
 
@@ -177,7 +178,7 @@ export class Task {
   }
 
   /** A failure of user code is committed like anything else. Any other error ends the invocation. */
-  async #guarded(stage: Stage, step: () => Promise<boolean>): Promise<boolean> {
+  async #guarded(stage: Activity, step: () => Promise<boolean>): Promise<boolean> {
     try {
       return await step();
     } catch (error) {
@@ -216,8 +217,8 @@ export class Task {
     const hasChanged = batch.works > 0 || (this.log.hasOperatorChanges && progress.notified === before.notified);
     progress.changed = flag(!atBarrier && (before.changed || hasChanged));
     batch.checkBackend();
-    seal(batch, flush !== undefined);
-    stamp(batch);
+    updateProgress(batch, flush !== undefined);
+    assignVersions(batch);
 
     const reports = failure || deadLetters.length > 0 ? { deadLetters, failure } : undefined;
     if (!(await this.log.commit({ progress, flush }, outbox.sections(), reports))) {
@@ -233,12 +234,12 @@ export class Task {
   }
 
   /** False if time ran out. */
-  async #settle(handOverAt: number): Promise<boolean> {
-    const result = await this.log.settle(handOverAt);
+  async #finishPendingFlush(handOverAt: number): Promise<boolean> {
+    const result = await this.log.finishPendingFlush(handOverAt);
     if (result?.outcome === "overtaken") throw new Overtaken();
     if (result?.outcome !== "done") return result === undefined;
     this.#instance.flushed();
-    const { mergeLayers } = this.setup.code.tuning;
+    const { mergeLayers } = this.setup.definition.tuning;
     const wantsMerge = result.hasNewLayer && result.layers % mergeLayers === 0;
     await this.setup.platform.doorbells.ring([
       ...(result.acknowledged ? [CONTROL] : []),
@@ -247,9 +248,9 @@ export class Task {
     return true;
   }
 
-  #noteFailure({ progress }: Batch, stage: Stage, cause: WorkFailure | HookFailure): Failure {
-    const { platform, code, id, metrics } = this.setup;
-    const failure = noteFailure(progress, stage, cause, code.settings.restart, this.job);
+  #noteFailure({ progress }: Batch, stage: Activity, cause: WorkFailure | HookFailure): Failure {
+    const { platform, definition, id, metrics } = this.setup;
+    const failure = noteFailure(progress, stage, cause, definition.settings.restart, this.job);
     metrics.failures++;
     platform.monitor.log("error", "A task has failed", { ...id, ...failure });
     return failure;

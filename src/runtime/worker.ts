@@ -8,22 +8,22 @@ import { Overtaken, Task } from "./task.js";
 import { noMetrics, taskSetup } from "./task-setup.js";
 
 /** Of a function's memory, the share for subtasks other than the one that is running. */
-const RESTING_SHARE = 0.125;
+const WARM_SHARE = 0.125;
 
 /** One operator's function. Kept between invocations, it is a warm one. */
 export class OperatorWorker {
   /** The subtask that ran longest ago comes first. */
-  readonly #resting = new Map<number, Task>();
+  readonly #warmTasks = new Map<number, Task>();
   /** Subtasks whose last invocation here ended with an error of a service, which is no record's fault. */
-  readonly #excused = new Set<number>();
-  readonly #restingBytes: number;
+  readonly #failedOnService = new Set<number>();
+  readonly #warmBytes: number;
 
   constructor(
     private readonly platform: Platform,
-    private readonly code: ResolvedJob,
+    private readonly definition: ResolvedJob,
     private readonly uid: string,
   ) {
-    this.#restingBytes = operatorNamed(code.operators.values(), uid).memoryMb * 2 ** 20 * RESTING_SHARE;
+    this.#warmBytes = operatorNamed(definition.operators.values(), uid).memoryMb * 2 ** 20 * WARM_SHARE;
   }
 
   /** If it throws, the bells must be delivered again. */
@@ -36,7 +36,7 @@ export class OperatorWorker {
         await this.#serve(subtask, own, handOverAt, invocation.redelivered);
       } catch (error) {
         if (!(error instanceof Overtaken)) {
-          this.#excused.add(subtask);
+          this.#failedOnService.add(subtask);
           throw error;
         }
         // The winner may have looked at its input before these bells were rung.
@@ -46,10 +46,10 @@ export class OperatorWorker {
   }
 
   async #serve(subtask: number, bells: readonly Bell[], handOverAt: number, redelivered: boolean): Promise<void> {
-    const { platform, code, uid } = this;
+    const { platform, definition, uid } = this;
     // Taken out while it runs, so that any error leaves nothing in memory.
-    const warm = this.#resting.get(subtask);
-    this.#resting.delete(subtask);
+    const warm = this.#warmTasks.get(subtask);
+    this.#warmTasks.delete(subtask);
     this.#makeRoom();
     const [job, isFresh] = await Promise.all([readRunningJob(platform), warm?.refresh(bells)]);
     if (!job || !this.#runs(job, subtask)) return;
@@ -57,28 +57,28 @@ export class OperatorWorker {
     const isWarm = isFresh && warm?.setup.epoch === job.epoch;
     const task = isWarm
       ? warm
-      : await Task.load(taskSetup(platform, code, job, { operator: uid, subtask }), job, bells);
-    const suspectsDeath = !this.#excused.delete(subtask) && redelivered;
+      : await Task.load(taskSetup(platform, definition, job, { operator: uid, subtask }), job, bells);
+    const suspectsDeath = !this.#failedOnService.delete(subtask) && redelivered;
     task.setup.metrics = noMetrics();
     try {
       await task.run(job, { bells, handOverAt, redelivered, suspectsDeath });
     } finally {
       platform.monitor.metrics(uid, { ...task.setup.metrics });
     }
-    this.#resting.set(subtask, task);
+    this.#warmTasks.set(subtask, task);
   }
 
   /** Code with another manifest holds still: it is part of a deploy that has not finished, or has been rolled back. */
   #runs({ status, codeHash, manifest }: RunningJob, subtask: number): boolean {
-    if (status === "INITIALIZING" || codeHash !== this.code.manifestHash) return false;
+    if (status === "INITIALIZING" || codeHash !== this.definition.manifestHash) return false;
     return subtask < findOperator(manifest, this.uid)!.parallelism;
   }
 
   #makeRoom(): void {
-    let bytes = sum([...this.#resting.values()], (task) => task.bytes);
-    for (const [subtask, task] of this.#resting) {
-      if (bytes <= this.#restingBytes) return;
-      this.#resting.delete(subtask);
+    let bytes = sum([...this.#warmTasks.values()], (task) => task.bytes);
+    for (const [subtask, task] of this.#warmTasks) {
+      if (bytes <= this.#warmBytes) return;
+      this.#warmTasks.delete(subtask);
       bytes -= task.bytes;
     }
   }

@@ -25,7 +25,7 @@ export class KeyScope {
     private readonly undoable: boolean,
   ) {}
 
-  /** Whether `settle` has anything to wait for or to report. */
+  /** Whether `awaitOperations` has anything to wait for or to report. */
   get isBusy(): boolean {
     return this.#pending !== undefined || this.#failure !== undefined;
   }
@@ -70,8 +70,8 @@ export class KeyScope {
   }
 
   /** Waits for the operations under way, and throws if one that was not awaited has failed. */
-  settle(): Awaitable<void> {
-    if (this.#pending) return this.#pending.then(() => this.settle());
+  awaitOperations(): Awaitable<void> {
+    if (this.#pending) return this.#pending.then(() => this.awaitOperations());
     if (this.#failure) throw this.#failure.error;
     return undefined;
   }

@@ -118,12 +118,12 @@ export class KeyedStore {
   }
 
   commit(): void {
-    for (const slot of this.#touched) this.#settle(slot, slot.cell);
+    for (const slot of this.#touched) this.#setCommitted(slot, slot.cell);
     this.#touched = [];
   }
 
   rollback(): void {
-    for (const slot of this.#touched) this.#settle(slot, slot.committed);
+    for (const slot of this.#touched) this.#setCommitted(slot, slot.committed);
     this.#touched = [];
   }
 
@@ -132,7 +132,7 @@ export class KeyedStore {
     for (const [keyGroup, address, cell, absent] of changes) {
       const slot = this.#overlay.get(address) ?? this.#add(keyGroup, address, false);
       slot.absent = absent === 1;
-      this.#settle(slot, cell);
+      this.#setCommitted(slot, cell);
     }
   }
 
@@ -161,7 +161,7 @@ export class KeyedStore {
     return slot;
   }
 
-  #settle(slot: Slot, cell: Cell | null | undefined): void {
+  #setCommitted(slot: Slot, cell: Cell | null | undefined): void {
     if (cell !== slot.cell) this.set(slot, cell);
     slot.committed = cell;
     slot.touched = false;

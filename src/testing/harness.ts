@@ -107,15 +107,15 @@ export class EngineHarness implements Harness {
         parallelism: options.parallelism ?? this.#overrides.parallelism,
         backend: options.backend ?? this.#overrides.backend,
       };
-      const [old, next] = [this.host.code, this.#resolve(job, overrides)];
+      const [old, next] = [this.host.definition, this.#resolve(job, overrides)];
       const wasFinished = await this.#isFinished();
       const from = wasFinished
         ? (await this.host.client.job())!.stoppedAt
         : (await this.#perform({ kind: "stop" })).location;
-      this.host.replaceCode(next);
+      this.host.replaceDefinition(next);
       const outcome = await this.host.perform({ kind: "restore", from: from!, allowNonRestoredState });
       if (outcome?.error !== undefined) {
-        this.host.replaceCode(old);
+        this.host.replaceDefinition(old);
         if (!wasFinished) await this.#perform({ kind: "resume" });
         throw new WeirflowError(outcome.error);
       }
@@ -127,13 +127,13 @@ export class EngineHarness implements Harness {
   deploy(job: Job, options: { readonly allowNonRestoredState?: boolean } = {}): Promise<void> {
     const deploy = async (): Promise<void> => {
       checkKeys(options, ["allowNonRestoredState"], "deploy");
-      const [old, next] = [this.host.code, this.#resolve(job, this.#overrides)];
+      const [old, next] = [this.host.definition, this.#resolve(job, this.#overrides)];
       await this.#perform(deployRequest(next, options.allowNonRestoredState));
-      this.host.replaceCode(next);
+      this.host.replaceDefinition(next);
       const outcome = await this.host.perform({ kind: "start" });
       if (outcome?.error === undefined) this.#job = job;
       else {
-        this.host.replaceCode(old);
+        this.host.replaceDefinition(old);
         await this.#perform({ kind: "start" });
         throw new WeirflowError(outcome.error);
       }
@@ -146,7 +146,7 @@ export class EngineHarness implements Harness {
   }
 
   records<T>(sink: string): SinkRecord<T>[] {
-    if (!this.#received.has(sink)) operatorNamed(this.host.code.operators.values(), sink, "sink");
+    if (!this.#received.has(sink)) operatorNamed(this.host.definition.operators.values(), sink, "sink");
     return (this.#received.get(sink) ?? []).map((record) => ({ ...record, value: copy(record.value) as T }));
   }
 
@@ -180,7 +180,7 @@ export class EngineHarness implements Harness {
       if (await this.#isFinished()) {
         throw new WeirflowError("The job has finished and takes no more input. Call restore() to go on.");
       }
-      await sendToInbox(this.platform, this.host.code, source, message);
+      await sendToInbox(this.platform, this.host.definition, source, message);
     });
   }
 
@@ -191,7 +191,7 @@ export class EngineHarness implements Harness {
         await this.host.perform({ kind: "resume" });
       }
       await action();
-      await this.host.settle();
+      await this.host.runUntilIdle();
       await this.#checkTasks();
     };
     const result = this.#lastCall.then(run);

@@ -11,31 +11,31 @@ const FUNCTION_TIMEOUT_MS = MINUTE_MS;
 
 /** Does what Lambda and SQS do, in this process and one invocation at a time. */
 export class MemoryHost {
-  #code: ResolvedJob;
+  #definition: ResolvedJob;
   readonly #workers = new Map<string, OperatorWorker>();
   /** The bells of an invocation that threw. */
   #undelivered: readonly Bell[] = [];
 
   constructor(
     readonly platform: Platform & { readonly doorbells: Pick<MemoryDoorbells, "take"> },
-    code: ResolvedJob,
+    definition: ResolvedJob,
     /** Keep no memory between invocations. */
     private readonly cold = false,
   ) {
-    this.#code = code;
+    this.#definition = definition;
   }
 
-  get code(): ResolvedJob {
-    return this.#code;
+  get definition(): ResolvedJob {
+    return this.#definition;
   }
 
   get client(): JobClient {
-    return new JobClient(this.platform, this.#code);
+    return new JobClient(this.platform, this.#definition);
   }
 
   /** Replaces every function, as a stack update does. */
-  replaceCode(code: ResolvedJob): void {
-    this.#code = code;
+  replaceDefinition(definition: ResolvedJob): void {
+    this.#definition = definition;
     this.#workers.clear();
   }
 
@@ -52,27 +52,27 @@ export class MemoryHost {
   }
 
   /** Runs invocations until no bell is waiting. */
-  async settle(): Promise<void> {
+  async runUntilIdle(): Promise<void> {
     // Memory ports never wait, so without the pause nothing else in the process would get a turn.
     while (await this.step()) await this.platform.clock.sleep(0);
   }
 
   async sweep(): Promise<void> {
-    await new Coordinator(this.platform, this.#code).sweep();
-    await this.settle();
+    await new Coordinator(this.platform, this.#definition).sweep();
+    await this.runUntilIdle();
   }
 
   /** Undefined if it cannot end before more time has passed. */
   async perform(request: Request): Promise<Outcome | undefined> {
     const triggerId = await this.client.request(request);
-    await this.settle();
+    await this.runUntilIdle();
     return (await this.client.operation(triggerId))?.outcome;
   }
 
   #functionOf(uid: string | null): Coordinator | OperatorWorker | undefined {
-    if (uid === null) return new Coordinator(this.platform, this.#code);
-    if (!this.#code.operators.has(uid)) return undefined;
-    const worker = this.#workers.get(uid) ?? new OperatorWorker(this.platform, this.#code, uid);
+    if (uid === null) return new Coordinator(this.platform, this.#definition);
+    if (!this.#definition.operators.has(uid)) return undefined;
+    const worker = this.#workers.get(uid) ?? new OperatorWorker(this.platform, this.#definition, uid);
     if (!this.cold) this.#workers.set(uid, worker);
     return worker;
   }

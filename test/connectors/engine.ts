@@ -27,11 +27,11 @@ export async function start(job: Job, { cold = true, ...config }: JobConfig & { 
     checkpoints: { interval: "1d" },
     restart: { strategy: "fixed-delay", delay: "1s", attempts: 10 },
   } as const;
-  const code = resolveJob(job, { defaults, ...config });
-  const host = new MemoryHost(platform, code, cold);
+  const definition = resolveJob(job, { defaults, ...config });
+  const host = new MemoryHost(platform, definition, cold);
   const engine = {
     platform,
-    code,
+    definition,
     host,
     /** What `sinks.log` has written. */
     printed,
@@ -42,22 +42,22 @@ export async function start(job: Job, { cold = true, ...config }: JobConfig & { 
       return outcome!;
     },
     async send(uid: string, values: unknown[], message: InboxMessage = {}) {
-      await sendToInbox(platform, code, uid, {
+      await sendToInbox(platform, definition, uid, {
         records: values.map((value) => ({ value: value as never })),
         ...message,
       });
-      await host.settle();
+      await host.runUntilIdle();
     },
     async ingest(event: object) {
-      const reply = await ingestEvent(platform, code, event as never);
-      await host.settle();
+      const reply = await ingestEvent(platform, definition, event as never);
+      await host.runUntilIdle();
       return reply;
     },
     async wait(ms: number) {
       now += ms;
-      await host.settle();
+      await host.runUntilIdle();
     },
-    replace: (next: Job) => host.replaceCode(resolveJob(next, { defaults, ...config })),
+    replace: (next: Job) => host.replaceDefinition(resolveJob(next, { defaults, ...config })),
     deadLetters: () => collect(host.client.deadLetters("oldest-first")),
     failures: async () => (await host.client.tasks()).flatMap(({ progress }) => progress.failure?.error.message ?? []),
   };

@@ -27,7 +27,7 @@ async function sendAndDie(engine: Engine, values: number[], hasWritten: () => Pr
   });
   await expect(engine.send("in", values)).rejects.toThrow("Killed");
   spy.mockRestore();
-  await engine.host.settle();
+  await engine.host.runUntilIdle();
 }
 
 describe("sinks.s3", () => {
@@ -144,7 +144,7 @@ describe("sinks.twoPhase", () => {
     const mayFail = (step: string) => {
       if (failing.delete(step)) throw new Error(`No ${step}`);
     };
-    const settle = (id: string, into: number[]) => {
+    const runUntilIdle = (id: string, into: number[]) => {
       into.push(...(open.get(id) ?? []));
       open.delete(id);
     };
@@ -156,8 +156,8 @@ describe("sinks.twoPhase", () => {
           records.map(({ value }) => value),
         ),
       prepare: () => mayFail("prepare"),
-      commit: (id) => [mayFail("commit"), settle(id, committed)],
-      abort: (id) => settle(id, aborted),
+      commit: (id) => [mayFail("commit"), runUntilIdle(id, committed)],
+      abort: (id) => runUntilIdle(id, aborted),
     });
     const engine = await start(writing(sink));
     await engine.send("in", [1, 2]);

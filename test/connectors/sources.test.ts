@@ -147,7 +147,7 @@ describe("sources.s3", () => {
     const job = () => printing(sources.s3({ bucket: bucket.name }));
     // The source pauses after each entry until the sink has read it, so the stop finds it midway.
     const engine = await start(job(), { tuning: { ...small.tuning, lagEntries: 2 } });
-    await ingestEvent(engine.platform, engine.code, (await bucket.put(key, content())) as never);
+    await ingestEvent(engine.platform, engine.definition, (await bucket.put(key, content())) as never);
     while (engine.printed.length === 0) await engine.host.step();
     const { location } = await engine.perform({ kind: "stop" });
     expect(engine.printed.length).toBeLessThan(16_000);

@@ -31,7 +31,7 @@ describe("savepoints", () => {
       if (round === 25) triggerId = await rig.client.request({ kind: "savepoint" });
       for (let step = 0; step < 2; step++) await rig.host.step();
     }
-    await rig.host.settle();
+    await rig.host.runUntilIdle();
     const { location, checkpointId } = (await rig.client.operation(triggerId)).outcome;
     const positions = (await rig.client.acknowledgements(checkpointId)).flatMap(({ snapshot }) => snapshot.positions);
     const read = positions.reduce((sum, { seq, offset }) => sum + seq * 20 + offset, 0);
@@ -75,7 +75,7 @@ describe("savepoints", () => {
     const rig = await Rig.of(counting());
     for (let i = 0; i < 3; i++) {
       await rig.client.request({ kind: "savepoint" }, "nightly");
-      await rig.host.settle();
+      await rig.host.runUntilIdle();
     }
     expect(await rig.blobNames("savepoints/")).toHaveLength(1);
     await expect(rig.client.request({ kind: "stop" }, "nightly")).rejects.toThrow("belongs to an earlier savepoint");
@@ -177,7 +177,7 @@ describe("stopping", () => {
     committed.length = 0;
     const rig = await Rig.of(windowed);
     await rig.post("in", [1, 11], { end: true });
-    await rig.host.settle();
+    await rig.host.runUntilIdle();
     expect([await statusOf(rig), committed]).toEqual(["FINISHED", [1, 1]]);
   });
 });
@@ -191,8 +191,8 @@ describe("rescale", () => {
     await rig.client.request({ kind: "rescale", parallelism: 7 });
     await new MemoryHost(
       rig.through((call, proceed) => calls.push(call) && proceed()),
-      rig.host.code,
-    ).settle();
+      rig.host.definition,
+    ).runUntilIdle();
     expect(
       calls.filter(
         (call) =>
@@ -207,7 +207,7 @@ describe("rescale", () => {
         await rig.post("in", words(200));
         await rig.host.step();
       }
-      await rig.host.settle();
+      await rig.host.runUntilIdle();
       expect(await rig.client.tasks()).toHaveLength(1 + 2 * parallelism);
     }
     expect(new Set(rig.output("out")).size).toBe(13 * 200);

@@ -104,9 +104,9 @@ describe("upgrades", () => {
     const next = resolveJob(version({ parallelism: 2 }));
     const { location } = await rig.perform({ kind: "prepare-deploy", manifest: next.manifest, migratable: [] });
     await new JobClient(rig.platform, next).request({ kind, from: location });
-    await rig.host.settle();
+    await rig.host.runUntilIdle();
     expect((await rig.client.job()).status).toBe("SUSPENDED");
-    rig.host.replaceCode(next);
+    rig.host.replaceDefinition(next);
     await rig.setTime(1000);
     expect(await rig.client.job()).toMatchObject({ status: "RUNNING", codeHash: next.manifestHash });
   });
@@ -124,11 +124,11 @@ describe("upgrades", () => {
 
   test("code with another manifest that comes unannounced holds still", async () => {
     const rig = await running();
-    const { code } = rig.host;
-    rig.host.replaceCode(resolveJob(version({ parallelism: 2 })));
+    const { definition } = rig.host;
+    rig.host.replaceDefinition(resolveJob(version({ parallelism: 2 })));
     await rig.send("in", "a");
     expect((await rig.perform({ kind: "start" })).error).toContain("Put the earlier code back");
-    rig.host.replaceCode(code);
+    rig.host.replaceDefinition(definition);
     expect(await rig.state("stats", "stats", "a")).toEqual({ count: 3 });
     await rig.setTime(MINUTE);
     expect(await rig.state("stats", "stats", "a")).toEqual({ count: 4 });

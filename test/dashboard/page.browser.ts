@@ -24,7 +24,7 @@ async function dashboardOf(job = counter(), { start = true } = {}) {
   /** Sees the operation under way, lets the job do it, and sees its end. */
   async function watch(progress: string, ending: string | RegExp) {
     await shows(notices, progress);
-    const afterWork = () => served.host.settle().then(() => notices.innerText());
+    const afterWork = () => served.host.runUntilIdle().then(() => notices.innerText());
     await expect.poll(afterWork).toMatch(ending);
     await expect.poll(() => view.button("Restore…").isEnabled()).toBe(true);
   }

@@ -16,7 +16,7 @@ export async function serveAsDeployed({ api, ingest, host }, stackName: string, 
     const { url, method, headers } = request;
     const app = new URL(url).pathname.startsWith("/sources/") ? ingest : api;
     const response = await app.request(url, { method, headers, body: method === "GET" ? undefined : body });
-    settled = settled.then(() => host.settle());
+    settled = settled.then(() => host.runUntilIdle());
     await settled;
     return answersToLose-- > 0 ? Response.json({ message: "Service Unavailable" }, { status: 503 }) : response;
   }

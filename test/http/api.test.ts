@@ -78,7 +78,7 @@ describe("the job", () => {
     // The subtask whose partition is silent holds it back until that is idle.
     expect((await watermarks()).in).toBeNull();
     clock.time += 1000;
-    await host.settle();
+    await host.runUntilIdle();
     expect(await watermarks()).toEqual({ in: 239, timed: 239, untimed: null });
     expect(vertex(await get("/jobs/times"), "in").states).toEqual([]);
   });
@@ -160,7 +160,7 @@ describe("state", () => {
       ["in/put", "a/b/c/d%25", 2],
     ]) {
       await call("POST", `/sources/${uid}/records`, [value]);
-      await host.settle();
+      await host.runUntilIdle();
       expect((await get(`/jobs/a%20job/state/${names}?key=k`)).value).toBe(value);
     }
   });
@@ -184,9 +184,9 @@ describe("savepoints and checkpoints", () => {
       status: { id: "IN_PROGRESS" },
       operation: null,
     });
-    await host.settle();
+    await host.runUntilIdle();
     await ask();
-    await host.settle();
+    await host.runUntilIdle();
     const { status, operation } = await get(`/jobs/counter/savepoints/${TRIGGER}`);
     expect(status.id).toBe("COMPLETED");
     expect((await get("/jobs/counter/savepoints")).savepoints).toMatchObject([{ location: operation.location }]);
@@ -206,7 +206,7 @@ describe("savepoints and checkpoints", () => {
       ["checkpoints", "failureCause"],
     ]) {
       const { body } = await call("POST", `/jobs/counter/${route}`);
-      await host.settle();
+      await host.runUntilIdle();
       expect(await get(`/jobs/counter/${route}/${body["request-id"]}`)).toMatchObject({
         status: { id: "COMPLETED" },
         operation: { [field]: { "stack-trace": expect.stringContaining("The job is FINISHED") } },
@@ -226,7 +226,7 @@ describe("savepoints and checkpoints", () => {
     const { id } = vertex(await get("/jobs/counter"), "count");
     const subtasks = async () => (await get(`/jobs/counter/checkpoints/details/2/subtasks/${id}`)).subtasks;
     expect(await subtasks()).toMatchObject([{ status: "pending_or_failed" }, { status: "pending_or_failed" }]);
-    await host.settle();
+    await host.runUntilIdle();
 
     const { counts, history, latest, summary } = await get("/jobs/counter/checkpoints");
     expect(counts).toEqual({ restored: 0, total: 2, in_progress: 0, completed: 2, failed: 0 });
@@ -252,7 +252,7 @@ describe("savepoints and checkpoints", () => {
     const { location } = await perform("POST", "/jobs/counter/savepoints");
     const asked = await call("POST", "/savepoint-disposal", { "savepoint-path": location });
     expect(asked.status).toBe(200);
-    await host.settle();
+    await host.runUntilIdle();
     const disposal = await get(`/savepoint-disposal/${asked.body["request-id"]}`);
     expect(disposal).toEqual({ status: { id: "COMPLETED" }, operation: {} });
     expect((await get("/jobs/counter/savepoints")).savepoints).toEqual([]);
@@ -287,7 +287,7 @@ describe("operating", () => {
     requirements[id].parallelism.upperBound = 5;
     const put = await call("PUT", "/jobs/counter/resource-requirements", requirements);
     expect(put.status).toBe(200);
-    await host.settle();
+    await host.runUntilIdle();
     expect(await get("/jobs/counter/resource-requirements")).toEqual(requirements);
     expect((await get(`/jobs/counter/rescaling/${put.body["request-id"]}`)).status.id).toBe("COMPLETED");
   });
@@ -296,7 +296,7 @@ describe("operating", () => {
     const { call, get, host } = await serveJob();
     expect((await call("PATCH", "/jobs/counter?mode=stop")).status).toBe(308);
     expect((await call("PATCH", "/jobs/counter?mode=cancel")).status).toBe(202);
-    await host.settle();
+    await host.runUntilIdle();
     expect((await get("/jobs/counter")).state).toBe("CANCELED");
     expect((await call("PATCH", "/jobs/counter")).status).toBe(202);
 

@@ -41,7 +41,7 @@ describe("records", () => {
     for (const number of [...numbers, ...numbers]) {
       await call("POST", RECORDS, [number], { "Idempotency-Key": `k${number}`, "Partition-Key": "p" });
     }
-    await host.settle();
+    await host.runUntilIdle();
     expect(printed).toEqual(numbers);
   });
 
@@ -84,7 +84,7 @@ describe("records", () => {
     const event = httpEvent(new Request(`http://127.0.0.1${RECORDS}`, { method: "POST" }), gzipSync('["é"]'));
     const asText = { ...event, body: '["日本"]', isBase64Encoded: false, headers: { "idempotency-key": "日本" } };
     for (const each of [event, asText, asText]) expect((await serve(ingest, each)).statusCode).toBe(202);
-    await host.settle();
+    await host.runUntilIdle();
     expect(printed).toEqual(["é", "日本"]);
   });
 });
@@ -178,7 +178,7 @@ describe("fuzzing", () => {
     await fc.assert(
       fc.asyncProperty(routes, bodies, fc.oneof(fc.constant([]), edits), async ([method, path], body, each) => {
         expect([200, 202, 400]).toContain((await call(method, path, damage(JSON.stringify(body), each))).status);
-        await host.settle();
+        await host.runUntilIdle();
       }),
       SEEDED,
     );

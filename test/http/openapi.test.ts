@@ -17,7 +17,7 @@ test("every operation in it succeeds with an answer that it describes", async ()
   const { call, get, send, host } = await serveJob();
   const follow = async (method: string, path: string, status: string, body?: object) => {
     const asked = await call(method, path, body);
-    await host.settle();
+    await host.runUntilIdle();
     return (await get(`${status}/${asked.body["request-id"]}`)).operation;
   };
   const job = "/jobs/counter";

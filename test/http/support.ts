@@ -40,9 +40,9 @@ export async function serveJob(job = counter(), { start = true, makePlatform = (
     log: (...line) => logged.push(line),
   };
   const platform = makePlatform(memoryPlatform({ clock, monitor }));
-  const code = resolveJob(job);
-  const host = new MemoryHost(platform, code);
-  const [api, ingest] = [createApi(platform, code), createIngest(platform, code)];
+  const definition = resolveJob(job);
+  const host = new MemoryHost(platform, definition);
+  const [api, ingest] = [createApi(platform, definition), createIngest(platform, definition)];
   if (start) await host.perform({ kind: "start" });
 
   async function call(method: string, path: string, body?: unknown, headers = {}) {
@@ -59,7 +59,7 @@ export async function serveJob(job = counter(), { start = true, makePlatform = (
 
   async function send(records: unknown, headers = {}) {
     const answer = await call("POST", "/sources/in/records", records, headers);
-    await host.settle();
+    await host.runUntilIdle();
     return answer;
   }
 
@@ -67,8 +67,8 @@ export async function serveJob(job = counter(), { start = true, makePlatform = (
   async function perform(method: string, path: string, body?: unknown) {
     const asked = await call(method, path, body);
     if (asked.status >= 300) throw new Error(asked.body.errors[0]);
-    await host.settle();
-    return (await get(`/jobs/${code.settings.name}/operations/${asked.body["request-id"]}`)).operation;
+    await host.runUntilIdle();
+    return (await get(`/jobs/${definition.settings.name}/operations/${asked.body["request-id"]}`)).operation;
   }
 
   const total = async (key: string) =>

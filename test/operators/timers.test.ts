@@ -131,16 +131,16 @@ describe("with no further input", () => {
     });
     const host = new MemoryHost(platform, resolveJob(job), true);
     await host.perform({ kind: "start" });
-    await sendToInbox(platform, host.code, "in", { records: [{ value: { key: "a", time } }] });
-    await host.settle();
+    await sendToInbox(platform, host.definition, "in", { records: [{ value: { key: "a", time } }] });
+    await host.runUntilIdle();
 
     const runUntil = async (end: number) => {
       for (;;) {
         const sweepAt = seen.now - (seen.now % MINUTE) + MINUTE;
-        const at = Math.min(sweepAt, platform.doorbells.nextAlarmAt ?? Infinity);
+        const at = Math.min(sweepAt, platform.doorbells.nextWakeUpAt ?? Infinity);
         if (at > end) return;
         seen.now = at;
-        await (at === sweepAt ? host.sweep() : host.settle());
+        await (at === sweepAt ? host.sweep() : host.runUntilIdle());
       }
     };
     return { seen, runUntil };

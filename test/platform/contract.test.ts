@@ -223,11 +223,11 @@ async function memoryBells() {
   const { doorbells } = memoryPlatform({ clock });
   const take = async (operator: string | null) =>
     times(30, () => doorbells.take((bell) => bell.operator === operator)).flat();
-  const nextAlarm = async () => {
-    now = doorbells.nextAlarmAt!;
+  const nextWakeUp = async () => {
+    now = doorbells.nextWakeUpAt!;
     return doorbells.take()[0];
   };
-  return { doorbells, take, nextAlarm, now: clock.now };
+  return { doorbells, take, nextWakeUp, now: clock.now };
 }
 
 async function sqsBells() {
@@ -240,7 +240,7 @@ async function sqsBells() {
     return Messages.length === 0 ? [] : [decodeBell(Messages[0]!.Body!), ...(await receive(QueueUrl, 0))];
   };
   const take = (operator: string | null) => receive(urls.doorbell(operator), 0);
-  return { doorbells, take, nextAlarm: async () => (await receive(urls.alarms, 20))[0], now: Date.now };
+  return { doorbells, take, nextWakeUp: async () => (await receive(urls.alarms, 20))[0], now: Date.now };
 }
 
 describe.each([
@@ -269,11 +269,11 @@ describe.each([
   });
 
   test("an alarm waits for whole seconds", async () => {
-    const { doorbells, nextAlarm, now } = await open();
+    const { doorbells, nextWakeUp, now } = await open();
     const bell = { operator: "count", subtask: 3, alarmAt: 1_800_000_000_000 };
     const start = now();
     await doorbells.ringLater(bell, 1);
-    expect(await nextAlarm()).toEqual(bell);
+    expect(await nextWakeUp()).toEqual(bell);
     expect(now() - start).toBeGreaterThanOrEqual(1000);
   });
 });

@@ -44,8 +44,8 @@ test("1,000 keys are all there when half of every batch call comes back unproces
   const host = new MemoryHost({ ...memoryPlatform({ monitor }), logTable, stateTable }, resolveJob(job), true);
   const addToEachKey = async () => {
     const records = times(1000, (key) => ({ value: { key, sum: key + 1 } }));
-    await sendToInbox(host.platform, host.code, "in", { records });
-    await host.settle();
+    await sendToInbox(host.platform, host.definition, "in", { records });
+    await host.runUntilIdle();
     return printed.splice(0).sort((a, b) => a.key - b.key);
   };
 

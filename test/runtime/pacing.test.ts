@@ -31,8 +31,10 @@ async function wideShuffle(tuning: Partial<Tuning> = {}) {
   await host.perform({ kind: "start" });
   seen.bells = [];
   const send = async (count: number) => {
-    await sendToInbox(platform, host.code, "in", { records: Array.from({ length: count }, (_, value) => ({ value })) });
-    await host.settle();
+    await sendToInbox(platform, host.definition, "in", {
+      records: Array.from({ length: count }, (_, value) => ({ value })),
+    });
+    await host.runUntilIdle();
   };
   return { host, seen, send };
 }
@@ -56,7 +58,7 @@ test("after a batch for many readers, input gathers until the task's alarm", asy
   for (let request = 0; request < 5; request++) await send(200);
   expect([seen.records, seen.bells.length]).toEqual([200, READERS]);
   seen.now = 1000;
-  await host.settle();
+  await host.runUntilIdle();
   expect([seen.records, seen.bells.length]).toEqual([1000, 2 * READERS]);
 });
 

@@ -9,7 +9,7 @@ const manual = { checkpoints: { interval: false } };
 async function callsOf(rig, cold = true) {
   const calls = [];
   const platform = rig.through((call, proceed) => calls.push(call) && proceed());
-  await new MemoryHost(platform, rig.host.code, cold).settle();
+  await new MemoryHost(platform, rig.host.definition, cold).runUntilIdle();
   return calls;
 }
 
@@ -28,7 +28,7 @@ describe("cost", () => {
       if (isItemPut(call)) writes++;
       return proceed();
     });
-    const host = new MemoryHost(throttled, rig.host.code);
+    const host = new MemoryHost(throttled, rig.host.definition);
     while (await host.step().catch(() => true)) expect(calls).toBeLessThan(100_000);
     await rig.setTime(MINUTE);
 
@@ -61,7 +61,7 @@ describe("cost", () => {
     const calls = [];
     const host = new MemoryHost(
       rig.through((call, proceed) => calls.push(call) && proceed()),
-      rig.host.code,
+      rig.host.definition,
     );
     for (let minute = 0; minute < 30; minute++) {
       await rig.setTime(rig.now + MINUTE);

@@ -23,7 +23,7 @@ const PATIENCE_MS = 24 * HOUR_MS;
 
 /** The person who runs the job: starts, stops, rescales, restores and deploys it. */
 export class Administrator {
-  code: ResolvedJob;
+  definition: ResolvedJob;
   #release: Release;
 
   constructor(
@@ -35,8 +35,8 @@ export class Administrator {
   ) {
     const { parallelism, backend } = world.plan.job.options;
     this.#release = { parallelism, backend, stateVersion: 1 };
-    this.code = build(this.#release);
-    for (const uid of [null, ...this.code.operators.keys()]) cloud.install(uid, this.code);
+    this.definition = build(this.#release);
+    for (const uid of [null, ...this.definition.operators.keys()]) cloud.install(uid, this.definition);
   }
 
   async operate() {
@@ -55,7 +55,7 @@ export class Administrator {
   }
 
   async keepRunning() {
-    while (this.auditor.job?.status !== "RUNNING" || this.auditor.job.codeHash !== this.code.manifestHash) {
+    while (this.auditor.job?.status !== "RUNNING" || this.auditor.job.codeHash !== this.definition.manifestHash) {
       await this.perform({ kind: this.auditor.job?.epoch ? "resume" : "start" });
     }
   }
@@ -64,7 +64,7 @@ export class Administrator {
     const { world } = this;
     const triggerId = world.newId();
     world.note(`REQUEST ${triggerId} ${JSON.stringify({ ...request, manifest: undefined })}`);
-    const file = () => new JobClient(this.platform, this.code).request(request, triggerId);
+    const file = () => new JobClient(this.platform, this.definition).request(request, triggerId);
     while (!(await tryAsFunction(world, "api", file))) await world.sleep(world.anyDelay(3000));
     for (let waitedMs = 0; waitedMs < PATIENCE_MS; ) {
       const delayMs = Math.min(100 + Math.floor(waitedMs / 2), MINUTE_MS);
@@ -116,7 +116,7 @@ export class Administrator {
       { backend: backend === "heap" ? "dynamodb" : "heap" },
       { stateVersion: stateVersion + 1 },
     ]);
-    const [old, release] = [this.code, { ...this.#release, ...change }];
+    const [old, release] = [this.definition, { ...this.#release, ...change }];
     const next = this.build(release);
     if ((await this.perform(deployRequest(next))).error) return;
     await this.#updateStack(next);
@@ -125,13 +125,13 @@ export class Administrator {
     await this.perform({ kind: "start" });
   }
 
-  async #updateStack(code: ResolvedJob) {
+  async #updateStack(definition: ResolvedJob) {
     const { world } = this;
-    const functions = [null, ...code.operators.keys()];
+    const functions = [null, ...definition.operators.keys()];
     while (functions.length > 0) {
-      this.cloud.install(functions.splice(world.dice.int(0, functions.length - 1), 1)[0]!, code);
+      this.cloud.install(functions.splice(world.dice.int(0, functions.length - 1), 1)[0]!, definition);
       await world.sleep(world.anyDelay(5000));
     }
-    this.code = code;
+    this.definition = definition;
   }
 }

@@ -21,7 +21,7 @@ interface Group {
 
 /** An execution environment, with its memory and its clock. */
 interface Sandbox {
-  readonly code: ResolvedJob;
+  readonly definition: ResolvedJob;
   readonly handler: Coordinator | OperatorWorker;
   readonly skewMs: number;
 }
@@ -35,7 +35,7 @@ export class Cloud {
   /** Bells and alarms that are not done with, and invocations that are running. */
   #unfinished = 0;
   readonly #groups = new Map<string, Group>();
-  readonly #code = new Map<string | null, ResolvedJob>();
+  readonly #definition = new Map<string | null, ResolvedJob>();
   readonly #warm = new Map<string | null, Sandbox[]>();
 
   constructor(
@@ -48,8 +48,8 @@ export class Cloud {
   }
 
   /** Replaces one function. Its running invocations go on with the old code. */
-  install(operator: string | null, code: ResolvedJob) {
-    this.#code.set(operator, code);
+  install(operator: string | null, definition: ResolvedJob) {
+    this.#definition.set(operator, definition);
     this.#warm.set(operator, []);
   }
 
@@ -65,7 +65,7 @@ export class Cloud {
     const { world } = this;
     const actor = world.newInvocation("sweep");
     if (world.fault(["expiry"], 30)) this.#expireItems();
-    const coordinator = new Coordinator(this.platform, this.#code.get(null)!);
+    const coordinator = new Coordinator(this.platform, this.#definition.get(null)!);
     const sweep = () => coordinator.sweep(this.#invocation(actor, false)).catch((error) => this.#judge(error));
     await world.spawn(actor, sweep);
   }
@@ -173,7 +173,7 @@ export class Cloud {
       // Calls that were under way beside one that failed go on, as they do when a sandbox is thawed.
       actor.onDeath();
       actor.onDeath = () => {};
-      if (this.#code.get(operator) === sandbox.code) this.#warm.get(operator)!.push(sandbox);
+      if (this.#definition.get(operator) === sandbox.definition) this.#warm.get(operator)!.push(sandbox);
     };
     world.after(0, run, actor);
   }
@@ -188,9 +188,10 @@ export class Cloud {
     const warm = this.#warm.get(operator)!;
     const [sandbox] = warm.splice(world.dice.int(0, warm.length - 1), 1);
     if (sandbox && !world.dice.chance(world.plan.cloud.coldShare)) return sandbox;
-    const code = this.#code.get(operator)!;
-    const handler = operator === null ? new Coordinator(platform, code) : new OperatorWorker(platform, code, operator);
-    return { code, handler, skewMs: world.newSkew() };
+    const definition = this.#definition.get(operator)!;
+    const handler =
+      operator === null ? new Coordinator(platform, definition) : new OperatorWorker(platform, definition, operator);
+    return { definition, handler, skewMs: world.newSkew() };
   }
 
   /** A function that is far behind may find that what it wanted is gone. Any other error of the engine's is a fault. */

@@ -66,7 +66,7 @@ test("versions after a restore are above those that the old tasks gave out while
     return proceed();
   });
   await rig.function(null, platform).invoke();
-  await rig.host.settle();
+  await rig.host.runUntilIdle();
 
   expect(rig.output("out")).toEqual(["a=1", "a=2", "a=1", "a=2"]);
   const [, lastOld, firstNew] = rig.records("out");
@@ -80,7 +80,7 @@ test("a job whose input ends during a savepoint finishes without the sweep", asy
   await rig.function(null).invoke();
   await rig.runWithout(null);
   await rig.function(null).invoke([{ ...CONTROL, channel: TASK_NEWS }]);
-  await rig.host.settle();
+  await rig.host.runUntilIdle();
   expect((await rig.client.job())!.status).toBe("FINISHED");
 });
 
@@ -95,7 +95,7 @@ test("a sink does not give up on the last commit of a job that has stopped", asy
   });
   const rig = await Rig.of(job);
   await rig.post("in", ["a"], { end: true });
-  await rig.host.settle();
+  await rig.host.runUntilIdle();
   await rig.setTime(rig.now + MINUTE);
   expect(commits).toBe(2);
 });
@@ -122,7 +122,7 @@ test("a job that has failed before its first checkpoint refuses code that could 
   const rig = await Rig.of(counting());
   await rig.post("in", ["a"]);
   await rig.runWithout("count");
-  const control = await Control.open(rig.platform, rig.host.code, Infinity);
+  const control = await Control.open(rig.platform, rig.host.definition, Infinity);
   await failJob(control, control.job, "Too many checkpoints have failed.");
 
   const { error } = await rig.perform(deployRequest(resolveJob(counting({ parallelism: 2 }))));
@@ -136,6 +136,6 @@ test("a repeat that lands after the end of input does not take the end back", as
   await rig.post("in", ["a"], { idempotencyKey: "only" });
   await rig.post("in", [], { end: true });
   await rig.post("in", ["a"], { idempotencyKey: "only" });
-  await rig.host.settle();
+  await rig.host.runUntilIdle();
   expect([(await rig.client.job())!.status, rig.output("out")]).toEqual(["FINISHED", ["a=1"]]);
 });

@@ -30,7 +30,7 @@ export class Senders {
   constructor(
     private readonly world: World,
     private readonly platform: Platform,
-    private readonly code: ResolvedJob,
+    private readonly definition: ResolvedJob,
     private readonly history: History,
   ) {}
 
@@ -71,7 +71,7 @@ export class Senders {
     const { world } = this;
     const send = () => {
       this.history.sending.set(world.current, inputs);
-      return sendToInbox(this.platform, this.code, uid, message);
+      return sendToInbox(this.platform, this.definition, uid, message);
     };
     while (!(await tryAsFunction(world, "ingest", send))) await world.sleep(world.anyDelay(3000));
   }

@@ -52,7 +52,7 @@ class Simulation {
     this.cloud = new Cloud(world, platform);
     const build = (release) => buildJob(world, this.history, this.receivers, release);
     this.administrator = new Administrator(world, platform, this.cloud, this.auditor, build);
-    this.senders = new Senders(world, platform, this.administrator.code, this.history);
+    this.senders = new Senders(world, platform, this.administrator.definition, this.history);
   }
 
   async run() {
@@ -79,7 +79,7 @@ class Simulation {
       await this.administrator.keepRunning();
       await this.#comeToRest();
     }
-    const tasks = await new JobClient(world.services, this.administrator.code).tasks();
+    const tasks = await new JobClient(world.services, this.administrator.definition).tasks();
     // An entry that has nothing for a reader does not ring it, so only a source's backlog must be empty.
     const stuck = tasks.find(
       ({ operator, backlog, progress: { wakeAt, paused, failure } }) =>

@@ -1,5 +1,5 @@
 import type { JobRecord } from "../../src/coordinator/job-record.js";
-import { readHead, readTip, taskLog } from "../../src/log/head.js";
+import { readHead, readLastCommit, taskLog } from "../../src/log/head.js";
 import { inboxLog } from "../../src/log/inbox.js";
 import type { Log } from "../../src/log/log.js";
 import { checkpointRoot, sharedFiles } from "../../src/log/running-job.js";
@@ -40,7 +40,7 @@ export class Needs {
       const head = (await readHead(services, log)).value;
       let floor = head.flushed;
       for (const reader of readerChannels(job.manifest, task)) {
-        const { progress } = await readTip(services, taskLog(services, job.epoch, reader));
+        const { progress } = await readLastCommit(services, taskLog(services, job.epoch, reader));
         floor = Math.min(floor, progress.cursors[reader.channel]!.seq);
       }
       await needs.#addLog(log, floor, lengths);

@@ -2,12 +2,12 @@ import { randomBytes } from "node:crypto";
 import { describe, expect, test, vi } from "vitest";
 import { listState, mapState, valueState } from "weirflow";
 import { times } from "../platform/support.js";
-import { type Action, type Probe, probe, toBackend } from "./probe.js";
+import { type Action, type CrashSearch, probe, toBackend } from "./probe.js";
 
 const states = { value: valueState(), list: listState(), map: mapState() };
 
 /** What the state table is asked to do during the work and the flush after it. */
-async function costOf(job: Probe, work: () => Promise<unknown>) {
+async function costOf(job: CrashSearch, work: () => Promise<unknown>) {
   const [get, query, put] = (["getMany", "query", "put"] as const).map((name) =>
     vi.spyOn(job.platform.stateTable, name),
   );
@@ -49,7 +49,7 @@ describe.each([10, 10_000])("with %i elements stored and a cold function", (size
 });
 
 const count: Action = async ({ value }) => value.update(((await value.value()) ?? 0) + 1);
-const countEach = (job: Probe, keys: number) => job.runAll(times(keys, (key) => [key, count]));
+const countEach = (job: CrashSearch, keys: number) => job.runAll(times(keys, (key) => [key, count]));
 
 test("changes to one key between two flushes cost one write", async () => {
   const job = await probe(states);

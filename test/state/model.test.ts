@@ -4,7 +4,7 @@ import { aggregatingState, listState, mapState, rawState, reducingState, valueSt
 import { times } from "../platform/support.js";
 import { type Content, modelHandles, type Rules } from "./model.js";
 import { ownBackend } from "./own-backend.js";
-import { BACKENDS, type Probe, probe } from "./probe.js";
+import { BACKENDS, type CrashSearch, probe } from "./probe.js";
 
 const RUNS = Number(process.env.MODEL_RUNS ?? 80);
 const SEED = Number(process.env.MODEL_SEED ?? 5);
@@ -112,7 +112,7 @@ const READ_ALL = ["a", 7, "long".repeat(300)].flatMap((key) =>
   }),
 );
 
-async function compare(job: Probe, model: Map<string, Content>, rules: Rules, batch: TestRecord[]) {
+async function compare(job: CrashSearch, model: Map<string, Content>, rules: Rules, batch: TestRecord[]) {
   const expected: unknown[] = [];
   for (const record of batch) {
     const drafts = new Map<string, Content>();

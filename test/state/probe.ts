@@ -57,7 +57,7 @@ export async function probe(states: object, { job: jobOptions, operator, tuning,
     run: async (action: Action, key: unknown = "a") => (await runAll([[key, action]]))[0],
     setTime: (time: number) => harness.setTime(time),
     flush: () => harness.checkpoint(),
-    coldStart: () => host.replaceCode(host.code),
+    coldStart: () => host.replaceDefinition(host.definition),
     reap: (pick?: () => boolean) => platform.stateTable.reap(platform.clock.now(), pick),
     /** The items of the state table, without tombstones. */
     items: () => platform.stateTable.items().filter((item) => item.data),
@@ -69,10 +69,10 @@ export async function probe(states: object, { job: jobOptions, operator, tuning,
   };
 }
 
-export type Probe = Awaited<ReturnType<typeof probe>>;
+export type CrashSearch = Awaited<ReturnType<typeof probe>>;
 
 /** Flushes and forgets, so that the next read has only the backend to go by. */
-export async function toBackend(job: Probe) {
+export async function toBackend(job: CrashSearch) {
   await job.flush();
   job.coldStart();
 }

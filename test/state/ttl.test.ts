@@ -5,7 +5,7 @@ import { sharedFiles } from "../../src/log/running-job.js";
 import { mergeLayers } from "../../src/snapshots/layers.js";
 import { HeapStore } from "../../src/state/backends/heap.js";
 import { collect, times } from "../platform/support.js";
-import { BACKENDS, backendNamed, type Probe, probe, toBackend } from "./probe.js";
+import { BACKENDS, backendNamed, type CrashSearch, probe, toBackend } from "./probe.js";
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
@@ -32,7 +32,7 @@ async function withFive(ttl: unknown, options = {}) {
   return job;
 }
 
-async function readAt(job: Probe, time: number) {
+async function readAt(job: CrashSearch, time: number) {
   await job.setTime(time);
   return job.run(read);
 }
@@ -113,7 +113,7 @@ describe("reads", () => {
 });
 
 describe.each(["upgrade", "deploy"])("across a %s", (how) => {
-  const change = (job: Probe, ttl: unknown) =>
+  const change = (job: CrashSearch, ttl: unknown) =>
     how === "deploy" ? job.harness.deploy(job.jobWith(statesWith(ttl))) : job.upgrade(statesWith(ttl));
 
   test("a longer TTL applies to the old stamps, and no item keeps its old expiry", async () => {

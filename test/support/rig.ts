@@ -51,7 +51,7 @@ export class Rig extends EngineHarness {
   /** Appends to an inbox, and runs nothing. */
   post(source, values, options = {}) {
     const records = values.map((value) => ({ value }));
-    return sendToInbox(this.platform, this.host.code, source, { records, ...options });
+    return sendToInbox(this.platform, this.host.definition, source, { records, ...options });
   }
 
   /** Runs invocations until no bell is left, losing those for the operators named. */
@@ -65,8 +65,8 @@ export class Rig extends EngineHarness {
   function(operator, platform = this.platform) {
     const handler =
       operator === null
-        ? new Coordinator(platform, this.host.code)
-        : new OperatorWorker(platform, this.host.code, operator);
+        ? new Coordinator(platform, this.host.definition)
+        : new OperatorWorker(platform, this.host.definition, operator);
     const invoke = (bells = [{ operator, subtask: 0 }], { timeMs = MINUTE, redelivered = false } = {}) =>
       handler.handle(bells, { deadline: this.now + timeMs, redelivered });
     return { invoke };
@@ -124,10 +124,10 @@ export class Rig extends EngineHarness {
 
   /** Moves the clock and sweeps once, and leaves the bells that the sweep rings. */
   async sweepAfter(ms, ...without) {
-    const { settle } = this.host;
-    this.host.settle = async () => {};
+    const { runUntilIdle } = this.host;
+    this.host.runUntilIdle = async () => {};
     await this.setTime(this.now + ms).finally(() => {
-      this.host.settle = settle;
+      this.host.runUntilIdle = runUntilIdle;
     });
     await this.runWithout(...without);
   }

@@ -1,5 +1,6 @@
 import { describeError } from "../../bundle/user-stack.js";
 import type { RestartOptions } from "../../job/restart.js";
+import { COUNT } from "../../log/progress.js";
 import { type ErrorInfo, WeirflowError } from "../../util/errors.js";
 import { sum } from "../../util/sum.js";
 import { describeDeath, describeTaskFailure, functionName } from "../failure-text.js";
@@ -51,7 +52,7 @@ export class Failures {
 
     for (const [operator, deaths] of this.#deaths) {
       const own = tasks.filter((task) => task.operator === operator);
-      const records = sum(operator === undefined ? tasks : own, ({ progress }) => progress.counts[0]);
+      const records = sum(operator === undefined ? tasks : own, ({ progress }) => progress.counts[COUNT.recordsIn]);
       if (records > deaths.records) Object.assign(deaths, { count: 0, records });
       if (deaths.count < MAX_DEATHS_PER_SUBTASK * Math.max(1, own.length)) continue;
       throw new WeirflowError(

@@ -3,7 +3,7 @@ import { setTimeout } from "node:timers/promises";
 import { JobClient } from "../../coordinator/client.js";
 import type { JobRecord } from "../../coordinator/job-record.js";
 import type { Outcome, Request } from "../../coordinator/requests.js";
-import { readTips, type TaskTip } from "../../coordinator/task-reports.js";
+import { readLastCommits, type TaskCommit } from "../../coordinator/task-reports.js";
 import { inboxPartitions } from "../../log/topology.js";
 import { WeirflowError } from "../../util/errors.js";
 import type { RunHost } from "./hosts.js";
@@ -24,7 +24,7 @@ export interface Totals {
 export class JobWatch {
   readonly client: JobClient;
   job: JobRecord | undefined;
-  tasks: readonly TaskTip[] = [];
+  tasks: readonly TaskCommit[] = [];
   readonly #looks = new EventEmitter().setMaxListeners(0);
 
   constructor(
@@ -39,7 +39,7 @@ export class JobWatch {
     for (;;) {
       const startedAt = performance.now();
       const job = await this.client.job();
-      this.tasks = job ? await readTips(this.host.platform, job) : [];
+      this.tasks = job ? await readLastCommits(this.host.platform, job) : [];
       this.job = job;
       onLook();
       this.#looks.emit("look");

@@ -36,7 +36,7 @@ export function nextCheckpointAt(job: JobRecord, settings: CheckpointSettings): 
 
 export async function triggerBarrier(control: Control, options: BarrierOptions): Promise<void> {
   const { job, now } = control;
-  const { mode, incremental } = control.code.settings.checkpoints;
+  const { mode, incremental } = control.definition.settings.checkpoints;
   const id = job.lastTriggered + 1;
   const aligned = mode === "exactly-once" || options.stop || options.savepoint !== undefined;
   // The tasks that follow a stop go on from its delta files.
@@ -63,7 +63,7 @@ async function advance(control: Control, pending: PendingBarrier): Promise<boole
   const acks = await readAcks(control.platform, pending.id);
   const missing = tasksOf(control.job.manifest).length - acks.length;
   if (missing > 0) {
-    const { timeoutMs } = control.code.settings.checkpoints;
+    const { timeoutMs } = control.definition.settings.checkpoints;
     if (control.now < pending.time + timeoutMs) return false;
     await abort(control, pending, acks, timeoutMessage(control.job, acks, timeoutMs));
     return true;
@@ -98,7 +98,7 @@ function replace(control: Control, barrier: PendingBarrier): Promise<void> {
 }
 
 async function complete(control: Control, barrier: PendingBarrier, cut: Snapshot): Promise<boolean> {
-  const { platform, code, job } = control;
+  const { platform, definition, job } = control;
   const location = `${checkpointRoot(platform, job.id, job.manifest)}/chk-${barrier.id}`;
   const written = await writeFiles(control, barrier, cut, location);
   if (!written) {
@@ -109,7 +109,7 @@ async function complete(control: Control, barrier: PendingBarrier, cut: Snapshot
   const ending = { ...sizes, acknowledged: subtasksOf(cut).length, location: barrier.savepoint ?? location };
   const retained = barrier.checkpoint ? [...job.retained, { id: barrier.id, location }] : job.retained;
   // A restore may be reading one of them.
-  const surplus = job.active?.plan ? 0 : Math.max(0, retained.length - code.settings.checkpoints.retain);
+  const surplus = job.active?.plan ? 0 : Math.max(0, retained.length - definition.settings.checkpoints.retain);
   await control.update({
     ...afterBarrier(job, barrier, ending, control.now),
     ...(barrier.checkpoint && { completed: barrier.id, failuresInARow: 0, retained: retained.slice(surplus) }),
@@ -133,10 +133,15 @@ async function writeFiles(
   cut: Snapshot,
   location: string,
 ): Promise<Snapshot | undefined> {
-  const { platform, code } = control;
+  const { platform, definition } = control;
   let savepoint: Snapshot | undefined;
   if (barrier.savepoint !== undefined) {
-    await pinInput(platform, barrier.id, pinOf(cut.operators), barrier.time + code.settings.savepoints.keepInputForMs);
+    await pinInput(
+      platform,
+      barrier.id,
+      pinOf(cut.operators),
+      barrier.time + definition.settings.savepoints.keepInputForMs,
+    );
     savepoint = await writeSelfContained(control, cut, "savepoint", platform.blobsAt(barrier.savepoint));
     if (!savepoint || !barrier.checkpoint) return savepoint;
   }
@@ -160,10 +165,10 @@ async function sizesOf({ platform, job }: Control, snapshot: Snapshot): Promise<
 }
 
 async function abort(control: Control, barrier: PendingBarrier, acks: readonly Ack[], error: string): Promise<void> {
-  const { platform, code, job } = control;
+  const { platform, definition, job } = control;
   const failuresInARow = job.failuresInARow + (barrier.triggerId === undefined ? 1 : 0);
   const next = { ...failedBarrier(job, barrier, error, acks.length, control.now), failuresInARow };
-  if (failuresInARow > Math.max(job.failuresInARow, code.settings.checkpoints.tolerableFailures ?? Infinity)) {
+  if (failuresInARow > Math.max(job.failuresInARow, definition.settings.checkpoints.tolerableFailures ?? Infinity)) {
     await failJob(
       control,
       next,

@@ -44,9 +44,9 @@ export async function writeSelfContained(
   kind: Snapshot["kind"],
   blobs: BlobStore,
 ): Promise<Snapshot | undefined> {
-  const { platform, code, job } = control;
+  const { platform, definition, job } = control;
   const from = sharedFiles(platform, job);
-  const target = fileTarget(platform, code, blobs);
+  const target = fileTarget(platform, definition, blobs);
   const rewrites = cut.operators.flatMap(({ uid, subtasks }, index) =>
     subtasks.map(
       ({ layers }, subtask): Rewrite => ({

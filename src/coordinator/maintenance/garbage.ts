@@ -97,7 +97,7 @@ export async function collectEpochs(control: Control): Promise<boolean> {
 }
 
 async function removeEpoch(control: Control, { epoch, generation, operators }: RetiredEpoch): Promise<boolean> {
-  const { platform, code, job } = control;
+  const { platform, definition, job } = control;
   const steps = operators.flatMap(([operator, parallelism, backendUsed]) => {
     const logs = upTo(parallelism).map((subtask) => async (): Promise<boolean> => {
       const log = taskLog(platform, epoch, { operator, subtask });
@@ -107,7 +107,7 @@ async function removeEpoch(control: Control, { epoch, generation, operators }: R
       return items.length < PAGE_ITEMS;
     });
     // A backend of the user's own can be reached only while some operator still names it.
-    const known = ["dynamodb" as const, ...[...code.operators.values()].map(({ backend }) => backend)];
+    const known = ["dynamodb" as const, ...[...definition.operators.values()].map(({ backend }) => backend)];
     const backend = known.find((candidate) => backendName(candidate) === backendUsed);
     const store =
       backend && generation !== undefined

@@ -6,7 +6,7 @@ import { type ItemKey, PARALLEL_READS, type Platform } from "../../platform/port
 import { openSnapshot, type Snapshot } from "../../snapshots/metadata.js";
 import { DAY_MS, MINUTE_MS } from "../../util/duration.js";
 import { Control } from "../job-record.js";
-import { readTips, type TaskTip } from "../task-reports.js";
+import { readLastCommits, type TaskCommit } from "../task-reports.js";
 import { collectEpochs, collectFiles, collectLargeValues } from "./garbage.js";
 import { mergeTask } from "./merges.js";
 import { raiseInboxFloors, type TaskState, trimInboxes, trimTaskLog } from "./trimming.js";
@@ -20,7 +20,7 @@ const ROUND_EVERY_MS = 10 * MINUTE_MS;
  */
 export async function maintain(
   platform: Platform,
-  code: ResolvedJob,
+  definition: ResolvedJob,
   handOverAt: number,
   isAsked: boolean,
 ): Promise<boolean> {
@@ -29,15 +29,15 @@ export async function maintain(
   const isDue = !lastRound || now >= lastRound.value + ROUND_EVERY_MS;
   if (!isDue && !isAsked) return true;
 
-  const before = await Control.open(platform, code, handOverAt);
-  const withHead = async (tip: TaskTip): Promise<TaskState> => ({
-    ...tip,
-    head: (await readHead(platform, taskLog(platform, before.job.epoch, tip))).value,
+  const before = await Control.open(platform, definition, handOverAt);
+  const withHead = async (commit: TaskCommit): Promise<TaskState> => ({
+    ...commit,
+    head: (await readHead(platform, taskLog(platform, before.job.epoch, commit))).value,
   });
-  const tasks = await pMap(await readTips(platform, before.job), withHead, { concurrency: PARALLEL_READS });
+  const tasks = await pMap(await readLastCommits(platform, before.job), withHead, { concurrency: PARALLEL_READS });
   if (isDue) {
     // Read after the heads, so that it has every checkpoint that they have moved past.
-    const control = await Control.open(platform, code, handOverAt);
+    const control = await Control.open(platform, definition, handOverAt);
     if (control.job.epoch !== before.job.epoch) return false;
     const isNewDay = !lastRound || Math.floor(now / DAY_MS) !== Math.floor(lastRound.value / DAY_MS);
     if (!(await cleanUp(control, tasks, isNewDay))) return false;

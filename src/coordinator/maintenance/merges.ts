@@ -32,8 +32,8 @@ function firstToMerge(layers: readonly Layer[], keepAtMost: number): number {
 
 /** Merges a task's delta files if it has many. False if time ran out. */
 export async function mergeTask(control: Control, id: TaskId, head: Head): Promise<boolean> {
-  const { platform, code, job } = control;
-  const { mergeLayers } = code.tuning;
+  const { platform, definition, job } = control;
+  const { mergeLayers } = definition.tuning;
   if (head.layers.length < Math.max(mergeLayers, 2)) return true;
   const log = taskLog(platform, job.epoch, id);
   const key = { partition: log.partition, sort: "merge" };
@@ -56,7 +56,7 @@ export async function mergeTask(control: Control, id: TaskId, head: Head): Promi
     from: files,
     sources: [merge.layers],
     keyGroups: keyGroupRange(id.subtask, operator.parallelism, job.manifest.maxParallelism),
-    target: fileTarget(platform, code, files),
+    target: fileTarget(platform, definition, files),
     // Over an older layer, a delete must stay to hide what it deleted.
     transform: merge.first === 0 ? compact(operator, merge.now, "merge") : <T>(change: T): T => change,
   };

@@ -8,9 +8,9 @@ import type { Snapshot } from "../../snapshots/metadata.js";
 import { type Pin, pinOf, readPins } from "../checkpoints/pins.js";
 import type { Control } from "../job-record.js";
 import { inboxFloor } from "../operations/initial-progress.js";
-import type { TaskTip } from "../task-reports.js";
+import type { TaskCommit } from "../task-reports.js";
 
-export interface TaskState extends TaskTip {
+export interface TaskState extends TaskCommit {
   readonly head: Head;
 }
 

@@ -4,7 +4,7 @@ import { findOperator, manifestHash } from "../../snapshots/manifest.js";
 import { quote, WeirflowError } from "../../util/errors.js";
 import type { Control, JobRecord } from "../job-record.js";
 import type { Outcome, Request } from "../requests.js";
-import { readTips, type TaskTip } from "../task-reports.js";
+import { readLastCommits, type TaskCommit } from "../task-reports.js";
 import { savepointLocation, sinksCommitted, takeSnapshot } from "./stopping.js";
 
 type PrepareDeploy = Extract<Request, { kind: "prepare-deploy" }>;
@@ -23,9 +23,9 @@ export async function prepareDeploy(control: Control, request: PrepareDeploy): P
   const approved = manifestHash(request.manifest);
   if (job.status === "INITIALIZING" || approved === job.codeHash) return {};
   if (job.active!.barrier === undefined) {
-    const tips = await readTips(control.platform, job);
-    checkFit(control, request, tips);
-    if (job.status === "RUNNING") checkNotFailing(tips);
+    const commits = await readLastCommits(control.platform, job);
+    checkFit(control, request, commits);
+    if (job.status === "RUNNING") checkNotFailing(commits);
     if (job.status === "FAILED") checkHasCheckpoint(job);
     await control.update({ deploy: { at: control.now, approved } });
     if (job.status !== "RUNNING") return {};
@@ -41,21 +41,22 @@ export async function prepareDeploy(control: Control, request: PrepareDeploy): P
 function checkFit(
   { job }: Control,
   { manifest, migratable, allowNonRestoredState = false }: PrepareDeploy,
-  tips: readonly TaskTip[],
+  commits: readonly TaskCommit[],
 ): void {
-  const hasTimers = ({ progress: { timers } }: TaskTip): boolean =>
+  const hasTimers = ({ progress: { timers } }: TaskCommit): boolean =>
     timers.event.earliest !== null || timers.processing.earliest !== null;
   checkUpgrade(job.manifest, manifest, {
     allowNonRestoredState,
     canMigrate: (uid, state) => migratable.some((pair) => pair[0] === uid && pair[1] === state),
     holdsState: (uid) =>
-      findOperator(job.manifest, uid)!.states.length > 0 || tips.some((tip) => tip.operator === uid && hasTimers(tip)),
+      findOperator(job.manifest, uid)!.states.length > 0 ||
+      commits.some((commit) => commit.operator === uid && hasTimers(commit)),
   });
 }
 
 /** A barrier would wait behind the failing record until it timed out. */
-function checkNotFailing(tips: readonly TaskTip[]): void {
-  const failing = tips.find(({ progress }) => progress.failure);
+function checkNotFailing(commits: readonly TaskCommit[]): void {
+  const failing = commits.find(({ progress }) => progress.failure);
   if (!failing) return;
   throw new WeirflowError(
     `This change needs a savepoint, and ${quote(failing.operator)} is failing: ${failing.progress.failure!.error.message}. Nothing has changed. First deploy a fix that keeps the graph, the parallelism and the state declarations.`,

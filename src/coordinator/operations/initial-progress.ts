@@ -27,7 +27,7 @@ export function positionIn(
 }
 
 /** The progress that a task of a new epoch begins with. `old` has the subtasks that its operator had in the snapshot. */
-export function seedProgress(
+export function firstProgress(
   job: JobRecord,
   plan: LaunchPlan,
   id: TaskId,

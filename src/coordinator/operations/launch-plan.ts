@@ -8,16 +8,16 @@ import { wholeNumber } from "../../util/options.js";
 import { sum } from "../../util/sum.js";
 import type { Control, JobRecord, LaunchPlan } from "../job-record.js";
 import type { Parallelism, RestoreOptions } from "../requests.js";
-import { readTips } from "../task-reports.js";
+import { readLastCommits } from "../task-reports.js";
 import { inboxFloor, positionIn } from "./initial-progress.js";
 
 /** The code's manifest at the parallelism that is asked for, or that an earlier rescale has set. */
 export function scaledManifest(
-  code: ResolvedJob,
+  definition: ResolvedJob,
   rescaled: JobRecord["rescaled"],
   asked: Parallelism | undefined,
 ): Manifest {
-  const operators = [...code.operators.values()];
+  const operators = [...definition.operators.values()];
   const wanted = new Map(
     typeof asked === "number"
       ? operators.filter(({ options }) => options.parallelism === undefined).map(({ uid }) => [uid, asked] as const)
@@ -28,20 +28,20 @@ export function scaledManifest(
     checkParallelism(
       uid,
       wholeNumber(parallelism, `The parallelism of ${quote(uid)}`, 1),
-      code.manifest.maxParallelism,
+      definition.manifest.maxParallelism,
     );
   }
-  const scaled = code.manifest.operators.map((operator) => {
+  const scaled = definition.manifest.operators.map((operator) => {
     const kept = rescaled.find(([uid, declared]) => uid === operator.uid && declared === operator.parallelism)?.[2];
     const parallelism = wanted.get(operator.uid) ?? kept ?? operator.parallelism;
     return { ...operator, parallelism: Math.min(parallelism, operator.parallelismLimit ?? Infinity) };
   });
-  return { ...code.manifest, operators: scaled };
+  return { ...definition.manifest, operators: scaled };
 }
 
-export function rescaledIn(manifest: Manifest, code: ResolvedJob): JobRecord["rescaled"] {
+export function rescaledIn(manifest: Manifest, definition: ResolvedJob): JobRecord["rescaled"] {
   return manifest.operators.flatMap(({ uid, parallelism }) => {
-    const declared = findOperator(code.manifest, uid)!.parallelism;
+    const declared = findOperator(definition.manifest, uid)!.parallelism;
     return declared === parallelism ? [] : [[uid, declared, parallelism] as const];
   });
 }
@@ -52,27 +52,27 @@ export async function planLaunch(
   source: OpenSnapshot | undefined,
   options: RestoreOptions,
 ): Promise<LaunchPlan> {
-  const { job, code, platform } = control;
-  const manifest = scaledManifest(code, job.rescaled, options.parallelism);
+  const { job, definition, platform } = control;
+  const manifest = scaledManifest(definition, job.rescaled, options.parallelism);
   if (source) {
     checkUpgrade(source.snapshot.manifest, manifest, {
       allowNonRestoredState: options.allowNonRestoredState ?? false,
-      canMigrate: (uid, state) => code.operators.get(uid)?.states.get(state)?.declaration.migrate !== undefined,
+      canMigrate: (uid, state) => definition.operators.get(uid)?.states.get(state)?.declaration.migrate !== undefined,
       holdsState: (uid) => holdsState(source.snapshot, uid),
     });
     if (!options.allowMissingRecords) checkInput(job, source.snapshot, manifest);
   }
   const isInPlace = source !== undefined && source.location === job.stoppedAt && canKeepState(job.manifest, manifest);
-  const tips = await readTips(platform, job);
+  const commits = await readLastCommits(platform, job);
   const highest = (numbers: readonly number[]): number => numbers.reduce((max, number) => Math.max(max, number), 0);
   return {
     epoch: job.nextEpoch,
     generation: isInPlace ? job.generation : job.nextEpoch,
     manifest,
-    codeHash: code.manifestHash,
-    seq: highest(tips.map(({ seq }) => seq)) + 1,
-    version: highest(tips.map(({ progress }) => progress.version)) + 1,
-    now: Math.max(control.now, highest(tips.map(({ progress }) => progress.at))),
+    codeHash: definition.manifestHash,
+    seq: highest(commits.map(({ seq }) => seq)) + 1,
+    version: highest(commits.map(({ progress }) => progress.version)) + 1,
+    now: Math.max(control.now, highest(commits.map(({ progress }) => progress.at))),
   };
 }
 

@@ -16,7 +16,7 @@ import { withoutBarriers } from "../checkpoints/checkpoint-outcomes.js";
 import { type Control, type LaunchPlan, retire } from "../job-record.js";
 import type { Outcome, RestoreOptions } from "../requests.js";
 import { type Rewrite, type Rewritten, rewriteAll } from "../rewrite.js";
-import { seedProgress, versionAhead } from "./initial-progress.js";
+import { firstProgress, versionAhead } from "./initial-progress.js";
 import { planLaunch, rescaledIn } from "./launch-plan.js";
 import { migrateOperatorState, migrateRows } from "./migration.js";
 
@@ -33,29 +33,31 @@ export async function launch(
   from: string | undefined,
   options: RestoreOptions,
 ): Promise<Outcome | undefined> {
-  const { platform, code } = control;
+  const { platform, definition } = control;
   const source = from === undefined ? undefined : await openSnapshot(platform.blobsAt, from);
   if (!control.job.active!.plan) {
     const plan = await planLaunch(control, source, options);
     await control.updateActive({ plan }, { nextEpoch: plan.epoch + 1 });
   }
   const plan = control.job.active!.plan!;
-  if (plan.codeHash !== code.manifestHash) {
+  if (plan.codeHash !== definition.manifestHash) {
     throw new WeirflowError(
       "Other code was deployed while the state was being loaded. Nothing has changed. Try again.",
     );
   }
-  const tasks = tasksOf(plan.manifest).map((id) => taskSetup(platform, code, { ...plan, id: control.job.id }, id));
+  const tasks = tasksOf(plan.manifest).map((id) =>
+    taskSetup(platform, definition, { ...plan, id: control.job.id }, id),
+  );
   const keyed = await keyedState(control, plan, tasks, source);
   if (!keyed) return undefined;
 
   for (const operator of plan.manifest.operators) {
     const shares = await operatorState(control, operator, source);
-    const seed = (setup: TaskSetup, index: number): Promise<void> | undefined =>
+    const writeHead = (setup: TaskSetup, index: number): Promise<void> | undefined =>
       setup.id.operator === operator.uid
-        ? seedHead(control, plan, setup, source, keyed[index]!.layers, shares[setup.id.subtask]!)
+        ? writeFirstHead(control, plan, setup, source, keyed[index]!.layers, shares[setup.id.subtask]!)
         : undefined;
-    await pMap(tasks, seed, { concurrency: PARALLEL_WRITES });
+    await pMap(tasks, writeHead, { concurrency: PARALLEL_WRITES });
   }
   const outcome = { location: source?.location, expired: sum(keyed, ({ count }) => count) };
   await switchTo(control, plan, source, outcome);
@@ -75,7 +77,7 @@ async function keyedState(
   tasks: readonly TaskSetup[],
   source: OpenSnapshot | undefined,
 ): Promise<readonly Rewritten[] | undefined> {
-  const { platform, code, job } = control;
+  const { platform, definition, job } = control;
   const sourcesOf = ({ operator, keyGroups }: TaskSetup): Layer[][] =>
     predecessor(source, operator.manifest).map(({ layers }) => clipLayers(layers, keyGroups));
   if (!source || plan.generation === job.generation) {
@@ -91,7 +93,7 @@ async function keyedState(
       from: source.files,
       sources: sourcesOf(setup),
       keyGroups,
-      target: fileTarget(platform, code, files),
+      target: fileTarget(platform, definition, files),
       transform: migrateRows(findOperator(manifest, operator.uid) ?? operator.manifest, operator, takenAt, plan.now),
       load: backend && ((changes) => backend.write(withExpiry(operator, changes), LOADED_VERSION)),
     };
@@ -100,7 +102,7 @@ async function keyedState(
 }
 
 async function operatorState(
-  { code }: Control,
+  { definition }: Control,
   next: OperatorManifest,
   source: OpenSnapshot | undefined,
 ): Promise<OperatorState[]> {
@@ -108,7 +110,7 @@ async function operatorState(
     const stored = await readOperatorState(source!.files, subtask.operatorState);
     return migrateOperatorState(
       findOperator(source!.snapshot.manifest, next.uid)!,
-      code.operators.get(next.uid)!,
+      definition.operators.get(next.uid)!,
       stored,
     );
   };
@@ -120,21 +122,21 @@ async function operatorState(
   );
 }
 
-async function seedHead(
-  { platform, code, job, now }: Control,
+async function writeFirstHead(
+  { platform, definition, job, now }: Control,
   plan: LaunchPlan,
   { id, log, files, operator }: TaskSetup,
   source: OpenSnapshot | undefined,
   layers: readonly Layer[],
   state: OperatorState,
 ): Promise<void> {
-  const progress = seedProgress(job, plan, id, source?.snapshot, predecessor(source, operator.manifest));
+  const progress = firstProgress(job, plan, id, source?.snapshot, predecessor(source, operator.manifest));
   const oldTasksMayRun = job.status !== "INITIALIZING" && job.stoppedAt === undefined;
   const head: Head = {
     flushed: plan.seq,
     progress: oldTasksMayRun ? { ...progress, version: versionAhead(plan, now) } : progress,
     layers,
-    operatorState: await writeOperatorState(fileTarget(platform, code, files), state),
+    operatorState: await writeOperatorState(fileTarget(platform, definition, files), state),
   };
   // One that is there already came from the same plan, and a task may have moved it on since.
   await swapItem(platform.logTable, headKey(log), undefined, head);
@@ -146,7 +148,7 @@ async function switchTo(
   source: OpenSnapshot | undefined,
   outcome: Outcome,
 ): Promise<void> {
-  const { code, now } = control;
+  const { definition, now } = control;
   const job = withoutBarriers(control, control.job, "The job was restored.");
   const { epoch, generation, manifest, codeHash } = plan;
   const snapshot = source?.snapshot;
@@ -161,7 +163,7 @@ async function switchTo(
     ...job,
     ...control.withStatus("RUNNING"),
     ...{ epoch, generation, manifest, codeHash, lastTriggered },
-    rescaled: rescaledIn(manifest, code),
+    rescaled: rescaledIn(manifest, definition),
     completed: snapshot?.id ?? 0,
     // State that was loaded anew is in no checkpoint yet.
     changedAfter: source && generation !== job.generation ? lastTriggered : job.changedAfter,

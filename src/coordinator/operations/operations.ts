@@ -51,7 +51,7 @@ export async function advanceOperations(control: Control): Promise<void> {
 async function advance(control: Control, { request, codeHash }: Operation): Promise<void> {
   let outcome: Outcome | undefined;
   try {
-    if (codeHash !== undefined && codeHash !== control.code.manifestHash) {
+    if (codeHash !== undefined && codeHash !== control.definition.manifestHash) {
       // Not a refusal, so it is tried again shortly, and then by the code that is deployed.
       throw new Error("Other code was deployed after this was asked for. Try again once the deploy has ended.");
     }
@@ -116,7 +116,9 @@ async function start(control: Control, options: Extract<Request, { kind: "start"
   if (status === "INITIALIZING") return launch(control, options.from, options);
   // A job that someone has stopped or cancelled stays so.
   const goesOn =
-    status === "RUNNING" || status === "SUSPENDED" || (status === "FAILED" && codeHash === control.code.manifestHash);
+    status === "RUNNING" ||
+    status === "SUSPENDED" ||
+    (status === "FAILED" && codeHash === control.definition.manifestHash);
   return goesOn ? resume(control, options) : {};
 }
 
@@ -137,8 +139,8 @@ async function stop(control: Control, savepoint: string | undefined): Promise<Ou
 }
 
 async function resume(control: Control, options: RestoreOptions): Promise<Outcome | undefined> {
-  const { job, code } = control;
-  const isSameCode = job.codeHash === code.manifestHash;
+  const { job, definition } = control;
+  const isSameCode = job.codeHash === definition.manifestHash;
   if (job.status === "INITIALIZING") return launch(control, undefined, options);
   if (job.status === "RUNNING" && !isSameCode) throw otherCode();
   if (options.parallelism !== undefined && !job.stoppedAt && isSameCode) {
@@ -150,7 +152,7 @@ async function resume(control: Control, options: RestoreOptions): Promise<Outcom
   if (job.stoppedAt || !isSameCode) {
     const from = job.stoppedAt ?? job.retained.at(-1)?.location;
     if (!from) throw otherCode();
-    const allowNonRestoredState = options.allowNonRestoredState || job.deploy?.approved === code.manifestHash;
+    const allowNonRestoredState = options.allowNonRestoredState || job.deploy?.approved === definition.manifestHash;
     return launch(control, from, { ...options, allowNonRestoredState });
   }
   // Its logs are whole, so every task goes on from its last commit.
@@ -163,30 +165,30 @@ async function resume(control: Control, options: RestoreOptions): Promise<Outcom
 }
 
 async function restore(control: Control, from: string, options: RestoreOptions): Promise<Outcome | undefined> {
-  const { platform, code } = control;
+  const { platform, definition } = control;
   // The request's own location has been checked, but a checkpoint's files are in a folder beside it.
   const { snapshot, files } = await openSnapshot(platform.blobsAt, from);
-  if (snapshot.shared) checkLocation(platform, code, files.location, "read");
+  if (snapshot.shared) checkLocation(platform, definition, files.location, "read");
   return launch(control, from, options);
 }
 
 async function rescale(control: Control, parallelism: Parallelism): Promise<Outcome | undefined> {
-  const { job, code } = control;
+  const { job, definition } = control;
   if (job.active!.barrier === undefined) {
     checkRunning(control);
-    if (manifestHash(scaledManifest(code, job.rescaled, parallelism)) === manifestHash(job.manifest)) return {};
+    if (manifestHash(scaledManifest(definition, job.rescaled, parallelism)) === manifestHash(job.manifest)) return {};
   }
   const stopped = await takeSnapshot(control, { checkpoint: true, stop: true });
   return stopped && launch(control, control.job.stoppedAt, { parallelism });
 }
 
 async function cancel(control: Control, outcome: Outcome): Promise<Outcome> {
-  const { platform, code, job } = control;
+  const { platform, definition, job } = control;
   if (job.status === "CANCELED") return outcome;
   if (job.status === "FINISHED" || job.status === "INITIALIZING") {
     throw new WeirflowError(`The job is ${job.status}, so there is nothing to cancel.`);
   }
-  const discards = code.settings.checkpoints.onCancel === "delete";
+  const discards = definition.settings.checkpoints.onCancel === "delete";
   await control.updateActive(
     { outcome },
     {

@@ -9,15 +9,15 @@ import { type BarrierOptions, triggerBarrier } from "../checkpoints/checkpoints.
 import type { Control } from "../job-record.js";
 import { savepointDirectory } from "../locations.js";
 import type { Outcome, SavepointTarget } from "../requests.js";
-import { readTips, type TaskTip } from "../task-reports.js";
+import { readLastCommits, type TaskCommit } from "../task-reports.js";
 
 // The steps that operations are made of. Each is called again and again, and says when it is done.
 
-export function checkRunning({ job, code }: Control): void {
+export function checkRunning({ job, definition }: Control): void {
   if (job.status !== "RUNNING") {
     throw new WeirflowError(`The job is ${job.status}, and this needs a running job. Resume it first.`);
   }
-  if (job.codeHash !== code.manifestHash) throw otherCode();
+  if (job.codeHash !== definition.manifestHash) throw otherCode();
 }
 
 export function otherCode(): WeirflowError {
@@ -26,8 +26,11 @@ export function otherCode(): WeirflowError {
   );
 }
 
-export function savepointLocation({ platform, code, job }: Control, { location, directory }: SavepointTarget): string {
-  const parent = (directory ?? savepointDirectory(platform, code)).replace(/\/+$/, "");
+export function savepointLocation(
+  { platform, definition, job }: Control,
+  { location, directory }: SavepointTarget,
+): string {
+  const parent = (directory ?? savepointDirectory(platform, definition)).replace(/\/+$/, "");
   return platform.blobsAt(location ?? `${parent}/savepoint-${job.id.slice(0, 6)}-${platform.newId().slice(0, 12)}`)
     .location;
 }
@@ -76,19 +79,19 @@ export async function drain(control: Control): Promise<boolean> {
 /** False until every two-phase sink has committed what the stop's checkpoint covers. */
 export function sinksCommitted(control: Control): Promise<boolean> {
   const { job } = control;
-  const isDone = ({ operator, progress }: TaskTip): boolean =>
+  const isDone = ({ operator, progress }: TaskCommit): boolean =>
     !owesNotice(findOperator(job.manifest, operator)!, progress, job);
   return allTasks(control, isDone, job.active!.snapshot!.at, "committed the last checkpoint. It goes on trying");
 }
 
 async function allTasks(
   control: Control,
-  isDone: (tip: TaskTip) => boolean,
+  isDone: (commit: TaskCommit) => boolean,
   since: number,
   what: string,
 ): Promise<boolean> {
-  const late = (await readTips(control.platform, control.job)).find((tip) => !isDone(tip));
-  if (!late || control.now < since + control.code.settings.checkpoints.timeoutMs) return !late;
+  const late = (await readLastCommits(control.platform, control.job)).find((commit) => !isDone(commit));
+  if (!late || control.now < since + control.definition.settings.checkpoints.timeoutMs) return !late;
   throw new WeirflowError(
     `Within checkpoints.timeout, ${quote(late.operator)} has not ${what}. Look at the job's exceptions.`,
   );

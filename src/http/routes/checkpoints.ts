@@ -177,8 +177,8 @@ function subtaskViews(checkpoint: Checkpoint, operator: OperatorManifest, all: r
   });
 }
 
-function configOf({ code, platform }: JobApi, job: JobRecord): object {
-  const settings = code.settings.checkpoints;
+function configOf({ definition, platform }: JobApi, job: JobRecord): object {
+  const settings = definition.settings.checkpoints;
   return {
     mode: settings.mode.replaceAll("-", "_"),
     // Flink shows the largest number that it has where there is no interval or no limit.
@@ -187,7 +187,7 @@ function configOf({ code, platform }: JobApi, job: JobRecord): object {
     min_pause: settings.minPauseMs,
     max_concurrent: settings.maxConcurrent,
     externalization: { enabled: true, delete_on_cancellation: settings.onCancel === "delete" },
-    state_backend: backendName(code.settings.backend),
+    state_backend: backendName(definition.settings.backend),
     checkpoint_storage: job.manifest.directory ?? `${platform.blobs.location}/checkpoints`,
     unaligned_checkpoints: false,
     tolerable_failed_checkpoints: settings.tolerableFailures ?? 2 ** 31 - 1,
@@ -199,9 +199,9 @@ function configOf({ code, platform }: JobApi, job: JobRecord): object {
   };
 }
 
-function snapshotsOf({ platform, code }: JobApi, { stats, retained }: JobRecord): SnapshotList {
+function snapshotsOf({ platform, definition }: JobApi, { stats, retained }: JobRecord): SnapshotList {
   return {
-    directory: savepointDirectory(platform, code),
+    directory: savepointDirectory(platform, definition),
     savepoints: stats.savepoints.map(({ id, location, triggeredAt, bytes, type }) => ({
       id,
       location: location!,

@@ -3,7 +3,7 @@ import { MIN_TIME } from "../../codec/time.js";
 import type { JobRecord } from "../../coordinator/job-record.js";
 import { otherCode } from "../../coordinator/operations/stopping.js";
 import type { TaskReport } from "../../coordinator/task-reports.js";
-import { COUNT_NAMES, type Progress } from "../../log/progress.js";
+import { COUNT, type Progress } from "../../log/progress.js";
 import { combine } from "../../runtime/input/watermarks.js";
 import type { OperatorManifest, OperatorType } from "../../snapshots/manifest.js";
 import { isKeyedKind } from "../../state/declared.js";
@@ -62,13 +62,13 @@ async function overviewOf({ client, platform }: JobApi, job: JobRecord): Promise
 }
 
 async function detailsOf(api: JobApi, job: JobRecord): Promise<JobDetails> {
-  const { client, code, platform } = api;
+  const { client, definition, platform } = api;
   const [tasks, active] = await Promise.all([client.tasks(job), job.active && client.operation(job.active.triggerId)]);
   const now = platform.clock.now();
   const operators = inFlowOrder(job.manifest);
   const tasksOf = (uid: string): TaskReport[] => tasks.filter(({ operator }) => operator === uid);
   const vertices = operators.map((operator) => vertexOf(api, job, operator, tasksOf(operator.uid), now));
-  const holdsStill = job.status === "RUNNING" && job.codeHash !== code.manifestHash;
+  const holdsStill = job.status === "RUNNING" && job.codeHash !== definition.manifestHash;
   return {
     ...summaryOf(job, now),
     isStoppable: false,
@@ -89,17 +89,16 @@ async function detailsOf(api: JobApi, job: JobRecord): Promise<JobDetails> {
 }
 
 function vertexOf(
-  { code }: JobApi,
+  { definition }: JobApi,
   job: JobRecord,
   { uid, type, parallelism, parallelismLimit = Infinity, backend, states }: OperatorManifest,
   tasks: readonly TaskReport[],
   now: number,
 ): Vertex {
-  const count = (name: (typeof COUNT_NAMES)[number]): number =>
-    sum(tasks, ({ progress }) => progress.counts[COUNT_NAMES.indexOf(name)]!);
+  const count = (name: keyof typeof COUNT): number => sum(tasks, ({ progress }) => progress.counts[COUNT[name]]);
   const taskStates = tasks.map((task) => taskState(job, task));
   const failing = tasks.find(({ progress }) => progress.failure);
-  const node = code.operators.get(uid);
+  const node = definition.operators.get(uid);
   return {
     id: vertexId(uid),
     name: uid,

@@ -15,7 +15,7 @@ export function stateRoutes(api: JobApi): Hono {
   return new Hono().get("/jobs/:id/state/:names{.+/.+}", async (c) => {
     await api.jobOf(c);
     const [operator, state] = splitNames(api, c.req.param("names"));
-    if (api.code.operators.get(operator)?.source) {
+    if (api.definition.operators.get(operator)?.source) {
       throw new HttpError(
         404,
         `${quote(operator)} is a source, and has no keyed state. Name an operator after a keyBy.`,
@@ -32,8 +32,8 @@ export function stateRoutes(api: JobApi): Hono {
 }
 
 /** Either name may hold slashes, which API Gateway decodes, so the job's own uids decide where the first ends. */
-function splitNames({ code }: JobApi, names: string): [operator: string, state: string] {
-  const owner = [...code.operators.values()].find(
+function splitNames({ definition }: JobApi, names: string): [operator: string, state: string] {
+  const owner = [...definition.operators.values()].find(
     ({ uid, states }) => names.startsWith(`${uid}/`) && states.has(names.slice(uid.length + 1)),
   );
   const end = owner?.uid.length ?? names.lastIndexOf("/");
@@ -51,7 +51,7 @@ function keysMeant(text: string, keyType: string | undefined): KeyValue[] {
 }
 
 async function firstHeld(api: JobApi, operator: string, state: string, keys: readonly KeyValue[]): Promise<KeyState> {
-  const declared = api.code.operators.get(operator)?.states.get(state);
+  const declared = api.definition.operators.get(operator)?.states.get(state);
   const answers: KeyState[] = [];
   for (const key of keys) {
     const answer = await api.client.state(operator, state, key).catch((error: unknown) => {

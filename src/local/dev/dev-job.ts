@@ -4,9 +4,9 @@ import { JobClient } from "../../coordinator/client.js";
 import { type JobRecord, readJobRecord } from "../../coordinator/job-record.js";
 import { deployRequest } from "../../coordinator/operations/deploy.js";
 import type { Request } from "../../coordinator/requests.js";
-import { readTips } from "../../coordinator/task-reports.js";
+import { readLastCommits } from "../../coordinator/task-reports.js";
 import type { JobConfig } from "../../job/resolve.js";
-import { needsAlarm, setAlarm } from "../../log/invocation.js";
+import { needsWakeUp, setWakeUp } from "../../log/invocation.js";
 import type { ClientConfig } from "../../platform/aws/clients.js";
 import { awsPlatform } from "../../platform/aws/index.js";
 import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
@@ -98,9 +98,9 @@ export class DevJob {
       options.onNews("warn", "The data folder already holds a job, which goes on. --from is only for a new one.");
     }
     await host.sweep();
-    for (const { operator, subtask, progress } of await readTips(platform, await this.#record())) {
-      const isSet = needsAlarm(progress.alarmAt, platform.clock.now()) && host.job.operators.has(operator);
-      if (isSet) await setAlarm(platform, { operator, subtask }, progress.alarmAt!);
+    for (const { operator, subtask, progress } of await readLastCommits(platform, await this.#record())) {
+      const isSet = needsWakeUp(progress.alarmAt, platform.clock.now()) && host.job.operators.has(operator);
+      if (isSet) await setWakeUp(platform, { operator, subtask }, progress.alarmAt!);
     }
     // Only an upgrade that was cut off is waited for. Any other operation may be waiting for a fix to the code.
     if ((await this.#record()).deploy) await this.#perform({ kind: "start" }).catch((error) => this.#warn(error));

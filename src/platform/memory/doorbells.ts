@@ -2,7 +2,7 @@ import type { Bell, Clock, Doorbells } from "../ports.js";
 
 export class MemoryDoorbells implements Doorbells {
   #ringing: Bell[] = [];
-  #alarms: { readonly at: number; readonly bell: Bell }[] = [];
+  #wakeUps: { readonly at: number; readonly bell: Bell }[] = [];
 
   constructor(private readonly clock: Clock) {}
 
@@ -11,19 +11,19 @@ export class MemoryDoorbells implements Doorbells {
   }
 
   async ringLater(bell: Bell, delayMs: number): Promise<void> {
-    this.#alarms.push({ at: this.clock.now() + Math.ceil(delayMs / 1000) * 1000, bell });
+    this.#wakeUps.push({ at: this.clock.now() + Math.ceil(delayMs / 1000) * 1000, bell });
   }
 
-  /** When the next alarm is due. */
-  get nextAlarmAt(): number | undefined {
-    return this.#alarms.length === 0 ? undefined : this.#alarms.reduce((min, { at }) => Math.min(min, at), Infinity);
+  /** When the next wake-up is due. */
+  get nextWakeUpAt(): number | undefined {
+    return this.#wakeUps.length === 0 ? undefined : this.#wakeUps.reduce((min, { at }) => Math.min(min, at), Infinity);
   }
 
   /** Takes all bells of the subtask that has waited longest, among those that `isFree` allows. */
   take(isFree: (bell: Bell) => boolean = () => true): Bell[] {
     const now = this.clock.now();
-    this.#ringing.push(...this.#alarms.filter(({ at }) => at <= now).map(({ bell }) => bell));
-    this.#alarms = this.#alarms.filter(({ at }) => at > now);
+    this.#ringing.push(...this.#wakeUps.filter(({ at }) => at <= now).map(({ bell }) => bell));
+    this.#wakeUps = this.#wakeUps.filter(({ at }) => at > now);
 
     const first = this.#ringing.find(isFree);
     if (!first) return [];

@@ -29,7 +29,7 @@ export interface Filled {
 const MAX_REPEATED_WORKS = 5000;
 
 /** Fills one batch with timers and records. */
-export class InputStage {
+export class BatchFiller {
   readonly #batchRecords: number;
   #arrivals: readonly Arrival[] = [];
 
@@ -42,7 +42,7 @@ export class InputStage {
     /** Whether a pull source has been rung. */
     private readonly isRung: boolean,
   ) {
-    const { batchRecords, sinkBatchRecords } = setup.code.tuning;
+    const { batchRecords, sinkBatchRecords } = setup.definition.tuning;
     const { sink } = setup.operator;
     const limit = sink && !sink.largeBatches ? Math.min(batchRecords, sinkBatchRecords) : batchRecords;
     this.#batchRecords = Math.min(limit, log.progress.probe?.batchRecords ?? Infinity);
@@ -147,7 +147,7 @@ export class InputStage {
 
   #hasInputEnded(progress: Progress): boolean {
     if (this.#isPull()) {
-      return this.job.drain !== undefined || (progress.exhausted === true && !this.setup.code.keepOpen);
+      return this.job.drain !== undefined || (progress.exhausted === true && !this.setup.definition.keepOpen);
     }
     return progress.cursors.every((_, channel) => this.inputs.hasEnded(progress, this.job, channel));
   }

@@ -1,5 +1,5 @@
-import { COUNT_NAMES, type Progress } from "../../log/progress.js";
-import { lacksAlarm } from "../../log/wake-ups.js";
+import { COUNT, COUNT_NAMES, type Progress } from "../../log/progress.js";
+import { lacksWakeUp } from "../../log/wake-ups.js";
 import type { TaskMetrics } from "../../platform/ports.js";
 import type { Batch } from "./batch.js";
 
@@ -7,7 +7,7 @@ import type { Batch } from "./batch.js";
 export const VERSIONS_PER_MS = 1000;
 
 /** Completes a batch's progress with what follows from its timers and its output. */
-export function seal({ progress, outbox, timers, now }: Batch, flushing: boolean): void {
+export function updateProgress({ progress, outbox, timers, now }: Batch, flushing: boolean): void {
   progress.eventTimes = outbox.generators.map((generator) => generator.state());
   progress.outputs = outbox.marks();
   progress.timers = { event: timers.event.bounds(flushing), processing: timers.processing.bounds(flushing) };
@@ -17,14 +17,14 @@ export function seal({ progress, outbox, timers, now }: Batch, flushing: boolean
     Math.min(progress.timers.processing.earliest ?? Infinity, progress.pullAt ?? Infinity, ...idleAt);
   const wakeAt = progress.failure ? (progress.failure.retryAt ?? Infinity) : progress.ended ? Infinity : dueAt;
   progress.wakeAt = Number.isFinite(wakeAt) ? wakeAt : undefined;
-  if (lacksAlarm(progress, now)) progress.alarmAt = wakeAt;
+  if (lacksWakeUp(progress, now)) progress.alarmAt = wakeAt;
 }
 
-/** Gives the batch's records their versions. Unlike `seal`, it is called once. */
-export function stamp({ progress, outbox, now }: Batch): void {
+/** Gives the batch's records their versions. Unlike `updateProgress`, it is called once. */
+export function assignVersions({ progress, outbox, now }: Batch): void {
   if (outbox.count === 0) return;
   progress.version = Math.max(progress.version, now * VERSIONS_PER_MS) + outbox.count;
-  progress.counts[1] += outbox.emitted;
+  progress.counts[COUNT.recordsOut] += outbox.emitted;
 }
 
 export function countBatch(metrics: TaskMetrics, before: Progress, { progress, now, oldestInputAt }: Batch): void {

@@ -1,6 +1,6 @@
 import { revive, type Stored } from "../../codec/values.js";
 import type { DeadLetter } from "../../job/streams.js";
-import { draftOf, type Progress } from "../../log/progress.js";
+import { COUNT, draftOf, type Progress } from "../../log/progress.js";
 import type { TaskId } from "../../log/topology.js";
 import { HeapStore } from "../../state/backends/heap.js";
 import type { KeyValue } from "../../state/key-groups.js";
@@ -16,7 +16,7 @@ import type { TaskLog } from "../task-log.js";
 import type { TaskSetup } from "../task-setup.js";
 import { Effects } from "./effects.js";
 import { Outbox } from "./outbox.js";
-import type { Chain } from "./transforms.js";
+import type { Transforms } from "./transforms.js";
 import type { BaseWork, WorkScope } from "./work.js";
 
 /** What the next entry will hold, apart from the state changes, which the stores keep. */
@@ -36,7 +36,7 @@ export class Batch implements WorkScope {
 
   constructor(
     readonly setup: TaskSetup,
-    readonly chain: Chain,
+    readonly transforms: Transforms,
     log: TaskLog,
     readonly timers: Readonly<Record<TimeDomain, TimerQueue>>,
   ) {
@@ -44,12 +44,12 @@ export class Batch implements WorkScope {
     this.now = Math.max(clockNow, log.progress.at);
     this.progress = { ...draftOf(log.progress), at: this.now };
     this.keyed = log.keyed;
-    this.outbox = new Outbox(setup, chain, this.progress);
-    this.#endsAt = clockNow + setup.code.tuning.batchMs;
+    this.outbox = new Outbox(setup, transforms, this.progress);
+    this.#endsAt = clockNow + setup.definition.tuning.batchMs;
   }
 
   isFull(): boolean {
-    const { batchBytes, flushBytes, flushItems } = this.setup.code.tuning;
+    const { batchBytes, flushBytes, flushItems } = this.setup.definition.tuning;
     const { dirtyItems, dirtyBytes } = this.keyed;
     const isTooDirty = dirtyItems >= 2 * flushItems || dirtyBytes >= 2 * flushBytes;
     return isTooDirty || this.outbox.weight >= batchBytes || this.setup.platform.clock.now() >= this.#endsAt;
@@ -62,7 +62,7 @@ export class Batch implements WorkScope {
   }
 
   countRecord({ segment }: Arrival): void {
-    this.progress.counts[0]++;
+    this.progress.counts[COUNT.recordsIn]++;
     this.progress.endHandled = undefined;
     if (segment.writtenAt < this.oldestInputAt) this.oldestInputAt = segment.writtenAt;
   }
@@ -72,7 +72,7 @@ export class Batch implements WorkScope {
   }
 
   deadLetter(recordId: string, key: KeyValue | undefined, value: Stored, error: unknown): void {
-    this.progress.counts[3]++;
+    this.progress.counts[COUNT.deadLetters]++;
     const letter = (): DeadLetter => ({
       operator: this.setup.id.operator,
       recordId,
@@ -80,14 +80,14 @@ export class Batch implements WorkScope {
       value: revive(value),
       error: errorInfo(error),
     });
-    if (this.chain.hasReaders("errors")) {
+    if (this.transforms.hasReaders("errors")) {
       const effects = new Effects();
       try {
-        this.chain.emit("errors", letter(), undefined, effects);
+        this.transforms.emit("errors", letter(), undefined, effects);
         this.#applyEffects(effects, ANY);
         return;
       } catch {
-        // A step after side("errors") has failed on it, so it is stored like one that nothing reads.
+        // A transform after side("errors") has failed on it, so it is stored like one that nothing reads.
       }
     }
     const { value: _, ...fields } = letter();
@@ -116,7 +116,7 @@ export class Batch implements WorkScope {
     for (let effect = effects.first; effect; effect = effect.next) {
       if (effect.kind === "record") this.outbox.add(effect);
       else if (effect.kind === "timestamp") generators[effect.generator]!.observe(partition, effect.timestamp);
-      else if (effect.kind === "late") this.progress.counts[2]++;
+      else if (effect.kind === "late") this.progress.counts[COUNT.lateRecords]++;
       else this.timers[effect.timer.domain][effect.kind](effect.timer);
     }
   }

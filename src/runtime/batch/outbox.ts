@@ -1,7 +1,7 @@
 import { MAX_TIME, MIN_TIME } from "../../codec/time.js";
 import { weigh } from "../../codec/values.js";
 import type { Section } from "../../log/log.js";
-import type { Progress } from "../../log/progress.js";
+import { COUNT, type Progress } from "../../log/progress.js";
 import { sectionName } from "../../log/topology.js";
 import { type KeyValue, keyGroupOf, subtaskOf } from "../../state/key-groups.js";
 import { keyText } from "../../state/keys.js";
@@ -9,7 +9,7 @@ import { WatermarkGenerator } from "../input/watermarks.js";
 import type { TaskSetup } from "../task-setup.js";
 import type { Routed } from "./effects.js";
 import { SectionDraft } from "./section-draft.js";
-import type { Chain } from "./transforms.js";
+import type { Transforms } from "./transforms.js";
 
 interface KeySlot {
   readonly draft: SectionDraft;
@@ -32,14 +32,16 @@ export class Outbox {
   /** `progress` is the batch's draft, whose forwarded watermark moves as the batch runs. */
   constructor(
     private readonly setup: TaskSetup,
-    private readonly chain: Chain,
+    private readonly transforms: Transforms,
     private readonly progress: Progress,
   ) {
     const { eventTimes, at, counts } = progress;
-    this.generators = chain.eventTimeSteps.map((step, index) => new WatermarkGenerator(step, eventTimes[index], at));
-    this.#drafts = chain.edges.map(() => []);
-    this.#keys = chain.edges.map(() => ({ plain: new Map(), arrays: new Map() }));
-    this.#turns = chain.edges.map(() => counts[1] + setup.id.subtask);
+    this.generators = transforms.eventTimeTransforms.map(
+      (transform, index) => new WatermarkGenerator(transform, eventTimes[index], at),
+    );
+    this.#drafts = transforms.edges.map(() => []);
+    this.#keys = transforms.edges.map(() => ({ plain: new Map(), arrays: new Map() }));
+    this.#turns = transforms.edges.map(() => counts[COUNT.recordsOut] + setup.id.subtask);
   }
 
   add({ edge, key, value, timestamp }: Routed): void {
@@ -50,7 +52,7 @@ export class Outbox {
     draft.add(value, weight, timestamp, slot?.index);
     this.weight += weight;
     this.count++;
-    if (!this.chain.edges[edge]!.isCopy) this.emitted++;
+    if (!this.transforms.edges[edge]!.isCopy) this.emitted++;
   }
 
   sections(): Section[] {
@@ -63,7 +65,7 @@ export class Outbox {
 
   /** What readers are told of each edge as the batch ends. */
   marks(): Progress["outputs"] {
-    return this.chain.edges.map(({ generator }, edge) => {
+    return this.transforms.edges.map(({ generator }, edge) => {
       const idle = this.progress.idle || (generator !== undefined && this.generators[generator]!.isIdle);
       return idle ? [this.#watermarkOf(edge), true] : [this.#watermarkOf(edge)];
     });
@@ -71,13 +73,13 @@ export class Outbox {
 
   /** A `withEventTime` replaces the watermarks from above it, except for the last. */
   #watermarkOf(edge: number): number {
-    const { generator } = this.chain.edges[edge]!;
+    const { generator } = this.transforms.edges[edge]!;
     const { forwarded } = this.progress;
     return generator === undefined || forwarded === MAX_TIME ? forwarded : this.generators[generator]!.watermark;
   }
 
   #readerOf(edge: number): number {
-    const { routing, reader } = this.chain.edges[edge]!;
+    const { routing, reader } = this.transforms.edges[edge]!;
     if (routing === "broadcast") return 0;
     return (routing === "rebalance" ? this.#turns[edge]!++ : this.setup.id.subtask) % reader.parallelism;
   }
@@ -91,7 +93,10 @@ export class Outbox {
 
     const { maxParallelism } = this.setup.manifest;
     const group = keyGroupOf(key, maxParallelism);
-    const draft = this.#draftFor(edge, subtaskOf(group, this.chain.edges[edge]!.reader.parallelism, maxParallelism));
+    const draft = this.#draftFor(
+      edge,
+      subtaskOf(group, this.transforms.edges[edge]!.reader.parallelism, maxParallelism),
+    );
     const slot = { draft, index: draft.addKey(keyText(key), group) };
     slots.set(identity, slot);
     return slot;
@@ -100,7 +105,7 @@ export class Outbox {
   #draftFor(edge: number, reader: number): SectionDraft {
     const drafts = this.#drafts[edge]!;
     drafts[reader] ??= new SectionDraft(
-      sectionName(edge, this.chain.edges[edge]!, reader),
+      sectionName(edge, this.transforms.edges[edge]!, reader),
       this.progress.outputs[edge]?.[0] ?? MIN_TIME,
     );
     return drafts[reader];

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { toTimestamp } from "../../codec/time.js";
 import { copy, revive, type Stored, store } from "../../codec/values.js";
-import type { EventTimeStep, Step } from "../../job/graph.js";
+import type { EventTimeTransform, Transform } from "../../job/graph.js";
 import { type OutputEdge, outputEdges } from "../../log/topology.js";
 import type { KeyValue } from "../../state/key-groups.js";
 import { checkKey } from "../../state/keys.js";
@@ -10,9 +10,9 @@ import { clip, quote, quoteAll, WeirflowError } from "../../util/errors.js";
 import type { TaskSetup } from "../task-setup.js";
 import type { Effects, Routed } from "./effects.js";
 
-/** Streams that share their first steps share nodes, so each step sees a record once. */
+/** Streams that share their first transforms share nodes, so each transform sees a record once. */
 interface Node {
-  readonly step: Step | undefined;
+  readonly transform: Transform | undefined;
   /** The nearest `withEventTime` at or above this node. */
   readonly generator: number | undefined;
   readonly children: Node[];
@@ -20,10 +20,10 @@ interface Node {
 }
 
 /** The `map`, `filter`, `flatMap`, `withEventTime` and `keyBy` that run inside an operator, after it. */
-export class Chain {
+export class Transforms {
   /** With `isCopy`, an earlier edge carries the same records. */
   readonly edges: readonly (OutputEdge & { readonly generator: number | undefined; readonly isCopy: boolean })[];
-  readonly eventTimeSteps: EventTimeStep[] = [];
+  readonly eventTimeTransforms: EventTimeTransform[] = [];
   readonly #roots = new Map<string | null, Node>();
   readonly #main: Node | undefined;
   readonly #holdsValues: boolean;
@@ -32,10 +32,10 @@ export class Chain {
   constructor(private readonly setup: TaskSetup) {
     this.#what = `a record that ${quote(setup.id.operator)} emits`;
     this.edges = outputEdges(setup.manifest, setup.id.operator).map((output, edge) => {
-      const { side, steps, keyOf } = setup.code.operators.get(output.reader.uid)!.inputs[output.position]!;
-      const root = this.#roots.get(side) ?? { step: undefined, generator: undefined, children: [], exits: [] };
+      const { side, transforms, keyOf } = setup.definition.operators.get(output.reader.uid)!.inputs[output.position]!;
+      const root = this.#roots.get(side) ?? { transform: undefined, generator: undefined, children: [], exits: [] };
       this.#roots.set(side, root);
-      const last = steps.reduce((node: Node, step) => this.#child(node, step), root);
+      const last = transforms.reduce((node: Node, transform) => this.#child(node, transform), root);
       last.exits.push({ edge, keyOf });
       return { ...output, generator: last.generator, isCopy: last.exits.length > 1 };
     });
@@ -50,7 +50,7 @@ export class Chain {
   emit(side: string | null, value: unknown, timestamp: number | undefined, effects: Effects): void {
     const root = side === null ? this.#main : this.#roots.get(side);
     if (root) {
-      // A step may change its argument, and a process function may still be holding it.
+      // A transform may change its argument, and a process function may still be holding it.
       this.#pass(root, this.#holdsValues && root.children.length > 0 ? copy(value) : value, timestamp, effects);
     } else if (side !== null) this.#checkSide(side);
   }
@@ -73,11 +73,11 @@ export class Chain {
     );
   }
 
-  #child(parent: Node, step: Step): Node {
-    const known = parent.children.find((child) => child.step === step);
+  #child(parent: Node, transform: Transform): Node {
+    const known = parent.children.find((child) => child.transform === transform);
     if (known) return known;
-    const generator = step.kind === "eventTime" ? this.eventTimeSteps.push(step) - 1 : parent.generator;
-    const child = { step, generator, children: [], exits: [] };
+    const generator = transform.kind === "eventTime" ? this.eventTimeTransforms.push(transform) - 1 : parent.generator;
+    const child = { transform, generator, children: [], exits: [] };
     parent.children.push(child);
     return child;
   }
@@ -91,7 +91,7 @@ export class Chain {
   }
 
   #enter(node: Node, value: unknown, timestamp: number | undefined, effects: Effects): void {
-    const { kind, fn } = node.step!;
+    const { kind, fn } = node.transform!;
     const result = fn(value);
     if (typeof result === "object" && isThenable(result)) {
       result.then(undefined, () => {});

@@ -12,12 +12,12 @@ import type { Arrival } from "../input/inputs.js";
 import { ANY } from "../input/watermarks.js";
 import { idPrefix, type TaskSetup } from "../task-setup.js";
 import { Effects } from "./effects.js";
-import type { Chain } from "./transforms.js";
+import type { Transforms } from "./transforms.js";
 
 /** What the works of one batch share. */
 export interface WorkScope {
   readonly setup: TaskSetup;
-  readonly chain: Chain;
+  readonly transforms: Transforms;
   readonly keyed: KeyedStore;
   readonly now: number;
 }
@@ -66,7 +66,7 @@ export abstract class BaseWork implements Work {
 
   emit(side: string | null, value: unknown, timestamp: number | undefined): void {
     if (this.#isClosed) throw usedAfterItsRecord("emit");
-    this.batch.chain.emit(side, value, timestamp, this.effects);
+    this.batch.transforms.emit(side, value, timestamp, this.effects);
   }
 
   setTimer(domain: TimeDomain, time: number, namespace = ""): void {
@@ -97,7 +97,7 @@ export abstract class BaseWork implements Work {
           this.scope = scope;
           this.#visited.push(scope);
           await visit();
-          await scope.settle();
+          await scope.awaitOperations();
           scope.close();
           if (!scope.hasWritten && this.#visited.at(-1) === scope) this.#visited.pop();
         }
@@ -111,8 +111,8 @@ export abstract class BaseWork implements Work {
   async finish(): Promise<void> {
     try {
       await this.running;
-      const settled = this.scope?.settle();
-      if (settled) await settled;
+      const pending = this.scope?.awaitOperations();
+      if (pending) await pending;
     } catch (error) {
       this.failure ??= { error };
     }
@@ -167,7 +167,7 @@ export class RecordWork extends BaseWork {
   }
 
   forward(): void {
-    this.batch.chain.forward(this.content, this.timestamp, this.effects);
+    this.batch.transforms.forward(this.content, this.timestamp, this.effects);
   }
 
   override get version(): number {

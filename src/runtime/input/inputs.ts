@@ -72,7 +72,7 @@ export class Inputs {
   async widen(progress: Progress, job: RunningJob): Promise<void> {
     if (this.#hasWokenAll) return;
     const quiet = this.#channels.filter((channel, index) => channel.unread(progress.cursors[index]!).length === 0);
-    if (this.#channels.length - quiet.length <= this.setup.code.tuning.wideChannels) return;
+    if (this.#channels.length - quiet.length <= this.setup.definition.tuning.wideChannels) return;
     this.#hasWokenAll = true;
     for (const channel of quiet) channel.mayHaveMore = true;
     await this.poll(progress, job);
@@ -118,7 +118,7 @@ export class Inputs {
     let records = 0;
     let bytes = 0;
     const end = candidates.findIndex(({ index, entry }) => {
-      if (records >= maxRecords || bytes >= this.setup.code.tuning.batchBytes) return true;
+      if (records >= maxRecords || bytes >= this.setup.definition.tuning.batchBytes) return true;
       const { count, weight } = this.#channels[index]!.sizeOf(entry);
       const { seq, offset = 0 } = cursors[index]!;
       records += Math.max(0, count - (entry.seq === seq + 1 ? offset : 0));

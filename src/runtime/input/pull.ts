@@ -41,7 +41,7 @@ export async function pull(setup: TaskSetup, source: SourceOperator, seq: number
       partitions = names.map(String);
     },
     pullAgainIn(delayMs) {
-      // A time that is not ahead gets no alarm.
+      // A time that is not ahead gets no wake-up.
       againInMs = Math.max(1, Math.ceil(delayMs) || 0);
     },
   });

@@ -1,5 +1,5 @@
 import { clampTime, MAX_TIME, MIN_TIME } from "../../codec/time.js";
-import type { EventTimeStep } from "../../job/graph.js";
+import type { EventTimeTransform } from "../../job/graph.js";
 import type { EventTimes } from "../../log/progress.js";
 
 interface Input {
@@ -40,7 +40,7 @@ export class WatermarkGenerator {
   readonly #partitions = new Map<string, Partition>();
 
   constructor(
-    private readonly step: EventTimeStep,
+    private readonly transform: EventTimeTransform,
     state: EventTimes | undefined,
     private readonly now: number,
   ) {
@@ -59,7 +59,7 @@ export class WatermarkGenerator {
   get idleAt(): number {
     const active = [...this.#partitions.values()].filter(({ idle }) => !idle);
     return active.reduce(
-      (first, { seenAt }) => Math.min(first, seenAt + (this.step.idleAfterMs ?? Infinity)),
+      (first, { seenAt }) => Math.min(first, seenAt + (this.transform.idleAfterMs ?? Infinity)),
       Infinity,
     );
   }
@@ -91,7 +91,7 @@ export class WatermarkGenerator {
   /** Only for a task that has read all its input: a partition that waits its turn is not silent. */
   markIdle(): void {
     for (const partition of this.#partitions.values()) {
-      if (partition.seenAt + (this.step.idleAfterMs ?? Infinity) <= this.now) partition.idle = true;
+      if (partition.seenAt + (this.transform.idleAfterMs ?? Infinity) <= this.now) partition.idle = true;
     }
     this.#advance();
   }
@@ -115,6 +115,6 @@ export class WatermarkGenerator {
   }
 
   #raiseTo(timestamp: number): void {
-    this.watermark = Math.max(this.watermark, clampTime(timestamp - this.step.maxDelayMs - 1));
+    this.watermark = Math.max(this.watermark, clampTime(timestamp - this.transform.maxDelayMs - 1));
   }
 }
