@@ -125,7 +125,7 @@ async function firstWaiting<Header>(
 function hasWork(job: RunningJob, { operator: uid, progress }: TaskCommit, backlog: number, now: number): boolean {
   const operator = findOperator(job.manifest, uid)!;
   const action = nextAction(operator, progress, job, now);
-  if (action?.stage !== "input") return action !== undefined;
+  if (action?.activity !== "input") return action !== undefined;
   return backlog > 0 || hasOwnWork(progress, operator.type === "source" && job.drain !== undefined, now);
 }
 

@@ -94,6 +94,7 @@ export interface Progress {
 
   failure?: Failure;
   failureTimes?: number[];
+  /** The crash search, under its stored name. */
   probe?: CrashSearch;
   /** Since the epoch began. */
   counts: Counts;

@@ -34,14 +34,14 @@ const MAX_SHOWN_CHARS = 1000;
 /** Notes a failure in a batch's progress, with the time of the next attempt. */
 export function noteFailure(
   progress: Progress,
-  stage: Activity,
+  activity: Activity,
   failure: WorkFailure | HookFailure,
   restart: RestartPolicy,
   job: RunningJob,
 ): Failure {
   const work = failure instanceof WorkFailure ? failure.work : undefined;
   const earlier = progress.failure?.restarts === job.restarts ? progress.failure : undefined;
-  const attempt = earlier?.stage === stage && earlier.recordId === work?.id ? earlier.attempt + 1 : 1;
+  const attempt = earlier?.stage === activity && earlier.recordId === work?.id ? earlier.attempt + 1 : 1;
   // A resume gives the attempts back, those of a failure rate too.
   const before = progress.failure && !earlier ? [] : (progress.failureTimes ?? []);
   const times = [...before, progress.at].slice(-restart.remembers);
@@ -50,7 +50,7 @@ export function noteFailure(
   const delayMs = restart.delayMs(attempt, times) ?? (hasStopped ? MINUTE_MS : undefined);
   progress.failureTimes = restart.remembers > 0 ? times : undefined;
   progress.failure = {
-    stage,
+    stage: activity,
     error: errorInfo(failure.cause),
     recordId: work?.id,
     key: work?.key && clip(toJson(work.key.value), MAX_SHOWN_CHARS),

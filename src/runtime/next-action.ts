@@ -4,7 +4,8 @@ import type { OperatorManifest } from "../snapshots/manifest.js";
 import { isBackingOff } from "./failures.js";
 import { isPaced } from "./pacing.js";
 
-export type Action = { readonly stage: "notice" | "input" } | { readonly stage: "barrier"; readonly barrier: Barrier };
+export type Action =
+  { readonly activity: "notice" | "input" } | { readonly activity: "barrier"; readonly barrier: Barrier };
 
 /** What a task turns to next, if anything. The sweep asks this too, to know whom to ring. */
 export function nextAction(
@@ -15,11 +16,11 @@ export function nextAction(
 ): Action | undefined {
   const isWaiting = isBackingOff(progress, job, now);
   if (isWaiting && progress.failure!.stage !== "input") return undefined;
-  if (owesNotice(operator, progress, job)) return { stage: "notice" };
+  if (owesNotice(operator, progress, job)) return { activity: "notice" };
   if (holdsStill(progress, job)) return undefined;
   const barrier = dueBarrier(operator, progress, job);
-  if (barrier) return { stage: "barrier", barrier };
-  return isWaiting || isPaced(progress, now) ? undefined : { stage: "input" };
+  if (barrier) return { activity: "barrier", barrier };
+  return isWaiting || isPaced(progress, now) ? undefined : { activity: "input" };
 }
 
 /**

@@ -12,7 +12,7 @@ import { Inputs } from "./input/inputs.js";
 import { storeOrDescribe } from "./input/pull.js";
 import { Instance } from "./instance.js";
 import { Neighbours } from "./neighbours.js";
-import { isOutdated, nextAction } from "./next-action.js";
+import { type Action, isOutdated, nextAction } from "./next-action.js";
 import { channelsRead, isPaced, roundMs } from "./pacing.js";
 import { TaskLog } from "./task-log.js";
 import type { TaskSetup } from "./task-setup.js";
@@ -27,6 +27,16 @@ export interface Turn {
 
 /** Another invocation has moved the task on, so what this one has in memory is worthless. */
 export class Overtaken {}
+
+/** A batch that is ready to be an entry. */
+interface Draft {
+  readonly batch: Batch;
+  readonly failure?: Failure;
+  /** Another entry is about to follow. */
+  readonly goesOn?: boolean;
+}
+
+type FillResult = Draft | "nothing to do" | "look again";
 
 /** A source learns of barriers from the job's record, so a task that keeps going reads it again this often. */
 const JOB_REFRESH_MS = 1000;
@@ -84,41 +94,67 @@ export class Task {
       this.inputs.wake();
       await platform.doorbells.ring(this.#neighbours.allBells(this.log.progress));
     }
-    if (!(await this.#keepGoing(handOverAt))) await platform.doorbells.ring([id]);
+    try {
+      if ((await this.#work(handOverAt)) === "out of time") await platform.doorbells.ring([id]);
+    } finally {
+      const owed = this.#neighbours.owedBells();
+      if (owed.length > 0) await platform.doorbells.ring(owed);
+    }
     const alarmAt = nextWakeUp(this.log.progress, before, { bells, redelivered }, platform.clock.now());
     if (alarmAt !== undefined) await setWakeUp(platform, id, alarmAt);
     this.#countReads();
   }
 
-  /** False if time ran out before the work did. */
-  async #keepGoing(handOverAt: number): Promise<boolean> {
+  /** The commit path. docs/architecture.md has the same five steps. */
+  async #work(handOverAt: number): Promise<"caught up" | "out of time"> {
     const { clock, doorbells } = this.setup.platform;
-    try {
-      let hasTime = await this.#finishPendingFlush(handOverAt);
-      while (hasTime && (await this.#step()))
-        hasTime = (await this.#finishPendingFlush(handOverAt)) && clock.now() < handOverAt;
-      return hasTime;
-    } finally {
-      const owed = this.#neighbours.owedBells();
-      if (owed.length > 0) await doorbells.ring(owed);
-    }
+    // The invocation before may have died in step 5.
+    if ((await this.#finishPendingFlush(handOverAt)) === "out of time") return "out of time";
+    do {
+      // 1. Choose a completion notice, a barrier or input.
+      const action = await this.#choose();
+      if (!action) return "caught up";
+
+      // 2. Fill a batch. The user's code runs here, and nothing is written.
+      const draft = await this.#fill(action);
+      if (draft === "nothing to do") return "caught up";
+      if (draft === "look again") continue;
+
+      // 3. Commit it as one entry.
+      const before = this.log.progress;
+      await this.#commit(draft);
+
+      // 4. Ring those to whom the entry is news.
+      await doorbells.ring(this.#neighbours.bellsFor(this.log.seq, before, draft.batch, draft.goesOn ?? false));
+
+      // 5. Flush, if the entry is a flush point. At a barrier, that acknowledges it.
+      if ((await this.#finishPendingFlush(handOverAt)) === "out of time") return "out of time";
+    } while (clock.now() < handOverAt);
+    return "out of time";
   }
 
-  /** Commits at most one entry. False if there is nothing to do. */
-  async #step(): Promise<boolean> {
+  async #choose(): Promise<Action | undefined> {
     const { platform, operator } = this.setup;
     const { progress } = this.log;
     const isStale = platform.clock.now() - this.#jobReadAt >= JOB_REFRESH_MS;
     if (isStale || isOutdated(this.job, progress)) await this.#readJob();
-    const step = nextAction(operator.manifest, progress, this.job, this.#now());
-    if (!step) return false;
-    return this.#guarded(step.stage, () => {
-      if (step.stage === "barrier") return this.#passBarrier(step.barrier);
-      return step.stage === "notice" ? this.#notice(this.job.completed) : this.#takeInput();
-    });
+    return nextAction(operator.manifest, progress, this.job, this.#now());
   }
 
-  async #takeInput(): Promise<boolean> {
+  /** A failure of user code is committed like anything else. Any other error ends the invocation. */
+  async #fill(action: Action): Promise<FillResult> {
+    try {
+      if (action.activity === "barrier") return await this.#passBarrier(action.barrier);
+      return await (action.activity === "notice" ? this.#notice(this.job.completed) : this.#takeInput());
+    } catch (error) {
+      if (!(error instanceof HookFailure || error instanceof WorkFailure)) throw error;
+      const search = this.log.progress.probe;
+      const { batch } = await this.#draftOnly(blameOf(search) ? { probe: afterBlame(search!) } : {});
+      return { batch, failure: this.#noteFailure(batch, action.activity, error) };
+    }
+  }
+
+  async #takeInput(): Promise<FillResult> {
     const { seq, progress } = this.log;
     // The bells that came during the rest may have gone to other functions.
     if (progress.restUntil !== undefined) {
@@ -127,24 +163,24 @@ export class Task {
     }
     const readUpTo = await this.#neighbours.readUpTo(seq, progress.readUpTo);
     if (seq - readUpTo >= this.setup.definition.tuning.lagEntries) {
-      return !progress.paused && this.#commitOnly({ paused: true, readUpTo });
+      return progress.paused ? "nothing to do" : this.#draftOnly({ paused: true, readUpTo });
     }
-    const stage = new BatchFiller(this.setup, this.log, this.inputs, this.#instance, this.job, this.#isRung);
-    await stage.plan();
-    if (this.#suspectsDeath && stage.hasWork) {
+    const filler = new BatchFiller(this.setup, this.log, this.inputs, this.#instance, this.job, this.#isRung);
+    await filler.plan();
+    if (this.#suspectsDeath && filler.hasWork) {
       this.#suspectsDeath = false;
-      return this.#commitOnly({ probe: afterDeath(progress.probe, stage.batchRecords) });
+      return this.#draftOnly({ probe: afterDeath(progress.probe, filler.batchRecords) });
     }
-    const { batch, failure, isCaughtUp, pullsAgain } = await stage.fill();
+    const { batch, failure, isCaughtUp, pullsAgain } = await filler.fill();
     this.#isRung = false;
     Object.assign(batch.progress, { readUpTo, paused: undefined, restUntil: undefined });
     if (!failure) batch.progress.failure = undefined;
     updateProgress(batch, false);
     const isEmpty = !failure && batch.works === 0 && !this.log.hasOperatorChanges;
-    if (isEmpty && !differs(progress, batch.progress)) return pullsAgain;
+    if (isEmpty && !differs(progress, batch.progress)) return pullsAgain ? "look again" : "nothing to do";
     await this.#endBatch(batch, undefined);
     if (isCaughtUp && !batch.progress.ended) batch.progress.restUntil = this.#endOfRound(batch);
-    return this.#commit(batch, failure && this.#noteFailure(batch, "input", failure), !isCaughtUp);
+    return { batch, failure: failure && this.#noteFailure(batch, "input", failure), goesOn: !isCaughtUp };
   }
 
   /** Undefined if the batch began no round, or the round is over already. */
@@ -157,38 +193,24 @@ export class Task {
     return end > this.#now() ? end : undefined;
   }
 
-  async #passBarrier({ id, time }: Barrier): Promise<boolean> {
+  async #passBarrier({ id, time }: Barrier): Promise<Draft> {
     const batch = this.#instance.newBatch();
     await this.#endBatch(batch, { id, time });
     batch.progress.barrier = id;
     // Bells of the channels that were blocked may have gone to another function.
     this.inputs.wake();
     if (batch.progress.failure?.stage === "barrier") batch.progress.failure = undefined;
-    return this.#commit(batch);
+    return { batch };
   }
 
-  async #notice(checkpoint: number): Promise<boolean> {
+  async #notice(checkpoint: number): Promise<Draft> {
     const batch = this.#instance.newBatch();
     const operator = await this.#instance.operator();
     await asHook(() => operator.onCheckpointComplete?.(checkpoint));
     await this.#endBatch(batch, undefined);
     batch.progress.notified = checkpoint;
     if (batch.progress.failure?.stage === "notice") batch.progress.failure = undefined;
-    return this.#commit(batch);
-  }
-
-  /** A failure of user code is committed like anything else. Any other error ends the invocation. */
-  async #guarded(stage: Activity, step: () => Promise<boolean>): Promise<boolean> {
-    try {
-      return await step();
-    } catch (error) {
-      if (!(error instanceof HookFailure || error instanceof WorkFailure)) throw error;
-      await this.#instance.discard();
-      const batch = this.#instance.newBatch();
-      const { probe } = batch.progress;
-      if (blameOf(probe)) batch.progress.probe = afterBlame(probe!);
-      return this.#commit(batch, this.#noteFailure(batch, stage, error));
-    }
+    return { batch };
   }
 
   /** The user's last chance to write operator state, and a sink's moment to write. */
@@ -202,14 +224,14 @@ export class Task {
   }
 
   /** An entry that changes only these fields, and runs no user code. */
-  async #commitOnly(fields: Partial<Batch["progress"]>): Promise<boolean> {
+  async #draftOnly(fields: Partial<Batch["progress"]>): Promise<Draft> {
     await this.#instance.discard();
     const batch = this.#instance.newBatch();
     Object.assign(batch.progress, fields);
-    return this.#commit(batch);
+    return { batch };
   }
 
-  async #commit(batch: Batch, failure?: Failure, goesOn = false): Promise<true> {
+  async #commit({ batch, failure }: Draft): Promise<void> {
     const { progress, outbox, deadLetters } = batch;
     const before = this.log.progress;
     const atBarrier = progress.barrier > before.barrier;
@@ -229,15 +251,13 @@ export class Task {
     this.inputs.release(progress);
     batch.sweepHeap();
     countBatch(this.setup.metrics, before, batch);
-    await this.setup.platform.doorbells.ring(this.#neighbours.bellsFor(this.log.seq, before, batch, goesOn));
-    return true;
   }
 
-  /** False if time ran out. */
-  async #finishPendingFlush(handOverAt: number): Promise<boolean> {
+  async #finishPendingFlush(handOverAt: number): Promise<"done" | "out of time"> {
     const result = await this.log.finishPendingFlush(handOverAt);
-    if (result?.outcome === "overtaken") throw new Overtaken();
-    if (result?.outcome !== "done") return result === undefined;
+    if (!result) return "done";
+    if (result.outcome === "overtaken") throw new Overtaken();
+    if (result.outcome === "unfinished") return "out of time";
     this.#instance.flushed();
     const { mergeLayers } = this.setup.definition.tuning;
     const wantsMerge = result.hasNewLayer && result.layers % mergeLayers === 0;
@@ -245,12 +265,12 @@ export class Task {
       ...(result.acknowledged ? [CONTROL] : []),
       ...(wantsMerge ? [MAINTENANCE] : []),
     ]);
-    return true;
+    return "done";
   }
 
-  #noteFailure({ progress }: Batch, stage: Activity, cause: WorkFailure | HookFailure): Failure {
+  #noteFailure({ progress }: Batch, activity: Activity, cause: WorkFailure | HookFailure): Failure {
     const { platform, definition, id, metrics } = this.setup;
-    const failure = noteFailure(progress, stage, cause, definition.settings.restart, this.job);
+    const failure = noteFailure(progress, activity, cause, definition.settings.restart, this.job);
     metrics.failures++;
     platform.monitor.log("error", "A task has failed", { ...id, ...failure });
     return failure;
