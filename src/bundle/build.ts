@@ -1,47 +1,15 @@
 import { stat } from "node:fs/promises";
 import { parse, resolve } from "node:path";
-import { type BuildFailure, type BuildOptions, build, type Message, type Metafile, type Plugin } from "esbuild";
+import { type BuildFailure, type BuildOptions, build, type Message, type Metafile } from "esbuild";
+import settings from "#esbuild-config";
 import { clip, quote, WeirflowError } from "../util/errors.js";
 import { sum } from "../util/sum.js";
 import { shortPath } from "./paths.js";
 
 const MAX_MESSAGES = 5;
 const MAX_LINE_CHARS = 200;
-
-const COMMON_OPTIONS = {
-  bundle: true,
-  platform: "node",
-  target: "node20.19",
-  // A job may await at its top level, which CommonJS cannot.
-  format: "esm",
-  banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
-  define: { __dirname: "import.meta.dirname", __filename: "import.meta.filename" },
-  // In a single file, all that a dynamic import reaches would be kept whole and parsed at each cold start.
-  splitting: true,
-  sourcemap: "linked",
-  // Node parses the map at every cold start, and needs only the positions.
-  sourcesContent: false,
-  // Names stay, for stack traces.
-  minifyWhitespace: true,
-  lineLimit: 500,
-  legalComments: "none",
-  metafile: true,
-  logLevel: "silent",
-} as const satisfies BuildOptions;
-
-/**
- * The SDK's ES modules can be shaken, which takes a third off a cold start. Other packages resolve as in Node, since
- * some change their exports with the format.
- */
-const awsSdkAsModules: Plugin = {
-  name: "aws-sdk-as-modules",
-  setup(build) {
-    build.onResolve({ filter: /^@(aws-sdk|smithy)\/[^/]+$/ }, async ({ path, kind, resolveDir }) => {
-      const found = await build.resolve(`${path}/dist-es/index.js`, { kind, resolveDir });
-      return found.errors.length > 0 || found.external ? undefined : found;
-    });
-  },
-};
+/** The inputs and the faults of a build are reported from here, and not by esbuild. */
+const REPORTING = { metafile: true, logLevel: "silent" } as const satisfies BuildOptions;
 
 export interface Built {
   /** The absolute path of every file that has code in the bundle. */
@@ -57,9 +25,9 @@ export async function buildModule(outfile: string, options: BuildOptions): Promi
   const { dir: outdir, name: entryNames, ext } = parse(outfile);
   const place = { outdir, entryNames, outExtension: { ".js": ext } };
   try {
-    const plugins = [...(options.plugins ?? []), awsSdkAsModules];
-    const { metafile } = await build({ ...COMMON_OPTIONS, ...place, absWorkingDir, ...options, plugins });
-    return describe(metafile!, absWorkingDir);
+    const plugins = [...(options.plugins ?? []), ...(settings.plugins ?? [])];
+    const { metafile } = await build({ ...settings, ...place, absWorkingDir, ...options, plugins, ...REPORTING });
+    return describe(metafile, absWorkingDir);
   } catch (error) {
     const { errors } = error as Partial<BuildFailure>;
     if (!errors?.length) throw error;

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { inject } from "vitest";
 import { isolatedEnv, type Target } from "./ministack.js";
 
-const CLI = join(import.meta.dirname, "node_modules/.bin/serverless");
+const CLI = join(import.meta.dirname, "../../node_modules/.bin/serverless");
 
 /** A user's folder, with the packed weirflow installed above it. */
 export async function createService(target: Target) {

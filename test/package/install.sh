@@ -1,11 +1,17 @@
 #!/usr/bin/env bash
 # Installs the package into empty folders, from `npm pack` and from a git URL, and runs a user's job with each.
-# Then it does what `weirflow init` tells a new user to do.
+# Then it does what `weirflow init` tells a new user to do, and packages the repository's own service in a fresh clone.
 set -euo pipefail
 root="$(cd "$(dirname "$0")/../.." && pwd)"
 scratch="$(mktemp -d)"
 trap 'jobs -p | xargs -r kill; wait; rm -rf "$scratch"' EXIT
 export AWS_EC2_METADATA_DISABLED=true
+
+# With no credentials.
+package_service() {
+  env -i PATH="$PATH" HOME="$scratch" AWS_EC2_METADATA_DISABLED=true node_modules/.bin/serverless package
+  grep -q "$1" .serverless/cloudformation-template-update-stack.json
+}
 
 try_package() {
   local name="$1" spec="$2"
@@ -33,8 +39,7 @@ try_new_project() {
   npm test
   node_modules/.bin/weirflow run job.ts --input hits=hits.jsonl > views.jsonl
   grep -Fx '{"path":"/","views":2}' views.jsonl
-  env -i PATH="$PATH" HOME="$scratch" AWS_EC2_METADATA_DISABLED=true node_modules/.bin/serverless package
-  grep -q my-job-dev .serverless/cloudformation-template-update-stack.json
+  package_service my-job-dev
 
   : > dev.log
   node_modules/.bin/weirflow dev job.ts --port 0 2> dev.log &
@@ -51,6 +56,15 @@ try_new_project() {
   echo "A new project passes its test, runs, packages, and has a dashboard."
 }
 
+try_clone() {
+  git clone --quiet "$scratch/repository" "$scratch/clone"
+  cd "$scratch/clone"
+  npm ci --prefer-offline --no-audit --no-fund --loglevel=error
+  package_service page-views-dev
+  test -z "$(git status --porcelain)"
+  echo "A fresh clone packages its own service."
+}
+
 cd "$root"
 try_package tarball "$scratch/$(npm pack --silent --pack-destination "$scratch" | tail -n 1)"
 try_new_project
@@ -64,3 +78,4 @@ git init --quiet
 git add --all
 git -c user.name=test -c user.email=test@example.com -c commit.gpgsign=false commit --quiet --message test
 try_package git "git+file://$scratch/repository"
+try_clone

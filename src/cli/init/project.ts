@@ -9,7 +9,7 @@ const MAX_NAME_CHARS = 24;
 /** The versions that weirflow itself is tested with. */
 export const TOOLS: Readonly<Record<string, string>> = {
   "@types/node": OWN_MANIFEST.devDependencies["@types/node"]!,
-  serverless: "npm:osls@4.3.1",
+  serverless: OWN_MANIFEST.devDependencies.serverless!,
   typescript: OWN_MANIFEST.devDependencies.typescript!,
   vitest: OWN_MANIFEST.devDependencies.vitest!,
 };
