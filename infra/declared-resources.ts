@@ -1,21 +1,26 @@
+import type { ResourceKind } from "../src/connectors/aws/resources.js";
 import type { Resource, Resources } from "./template/cloudformation.js";
 
 // What the service's own `resources` section holds that a connector can name.
 
-const NAME_PROPERTIES: Readonly<Record<string, string>> = {
-  "AWS::DynamoDB::Table": "TableName",
-  "AWS::Kinesis::Stream": "Name",
-  "AWS::S3::Bucket": "BucketName",
-  "AWS::SQS::Queue": "QueueName",
+type Kind = ResourceKind | "bucket";
+
+const DECLARATIONS: Readonly<Record<Kind, { readonly type: string; readonly nameProperty: string }>> = {
+  bucket: { type: "AWS::S3::Bucket", nameProperty: "BucketName" },
+  queue: { type: "AWS::SQS::Queue", nameProperty: "QueueName" },
+  stream: { type: "AWS::Kinesis::Stream", nameProperty: "Name" },
+  table: { type: "AWS::DynamoDB::Table", nameProperty: "TableName" },
 };
 
 function nameOf({ Type, Properties }: Resource): string | undefined {
-  const name = Properties?.[NAME_PROPERTIES[Type] ?? ""];
+  const declaration = Object.values(DECLARATIONS).find(({ type }) => type === Type);
+  const name = declaration && Properties?.[declaration.nameProperty];
   return typeof name === "string" ? name : undefined;
 }
 
 /** Such a resource has to exist before anything listens to it. */
-export function declaredId(resources: Resources, type: string, name: string): string | undefined {
+export function declaredId(resources: Resources, kind: Kind, name: string): string | undefined {
+  const { type } = DECLARATIONS[kind];
   return Object.entries(resources).find(([, resource]) => resource.Type === type && nameOf(resource) === name)?.[0];
 }
 

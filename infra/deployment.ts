@@ -1,12 +1,11 @@
 import type { Job } from "../src/job/define-job.js";
-import { type ResolvedJob, type ResolvedOperator, resolveJob } from "../src/job/resolve.js";
+import { type ResolvedJob, resolveJob } from "../src/job/resolve.js";
 import { type ResourceNames, resourceNames } from "../src/platform/aws/names.js";
 import { parseS3Location } from "../src/platform/aws/s3-location.js";
 import { quote, WeirflowError } from "../src/util/errors.js";
 import type { ProviderSettings } from "./framework.js";
 import type { PluginOptions } from "./options.js";
 import type { Resources } from "./template/cloudformation.js";
-import { type ConnectorNeeds, connectorNeeds } from "./template/connector-needs.js";
 
 /** Where a job goes, as the Serverless CLI tells it. */
 export interface Stage {
@@ -63,8 +62,4 @@ export function namesOn(stage: Pick<Stage, "stackName">): ResourceNames {
 
 export function bucketOn(stage: Place, account: string): string {
   return `${namesOn(stage).bucket(stage.region)}-${account}`;
-}
-
-export function needsOf({ source, sink }: ResolvedOperator): ConnectorNeeds {
-  return connectorNeeds((source ?? sink)?.connector);
 }

@@ -1,10 +1,11 @@
 import type { FunctionKind } from "../src/bundle/functions.js";
+import type { Notification } from "../src/connectors/needs.js";
+import { needsOf } from "../src/connectors/registry.js";
 import type { ResolvedOperator } from "../src/job/resolve.js";
 import { resourceNames, type ServiceFunction } from "../src/platform/aws/names.js";
-import { type Deployment, needsOf } from "./deployment.js";
+import type { Deployment } from "./deployment.js";
 import type { Environment, Vpc } from "./framework.js";
 import type { Statement } from "./template/cloudformation.js";
-import type { Trigger } from "./template/connector-needs.js";
 
 /** One Lambda function of a job, with every setting decided. */
 export interface JobFunction {
@@ -26,8 +27,6 @@ export interface JobFunction {
   /** The sources that an ingest function feeds. */
   readonly sources?: readonly ResolvedOperator[];
 }
-
-export type Notification = Extract<Trigger, { kind: "notification" }>;
 
 export const KEY_PREFIX = "weirflow-";
 

@@ -1,7 +1,8 @@
 export type { Time } from "./codec/time.js";
+export type { CustomSource } from "./connectors/custom/source.js";
 export { sinks } from "./connectors/sinks.js";
-export { type CustomSource, sources } from "./connectors/sources.js";
-export type { TransactionContext, TwoPhaseSink } from "./connectors/two-phase.js";
+export { sources } from "./connectors/sources.js";
+export type { TransactionContext, TwoPhaseSink } from "./connectors/two-phase/sink.js";
 export { defineJob, type Job, type JobBuilder } from "./job/define-job.js";
 export type { CheckpointOptions, JobOptions, OperatorOptions, SavepointOptions } from "./job/options.js";
 export type { RestartOptions } from "./job/restart.js";

@@ -1,9 +1,11 @@
+import { needsOf } from "../../src/connectors/registry.js";
 import type { ResolvedOperator } from "../../src/job/resolve.js";
 import { snapshotFolder } from "../../src/snapshots/metadata.js";
 import { escapeText } from "../../src/state/keys.js";
-import { bucketOn, type Deployment, needsOf, snapshotLocations } from "../deployment.js";
+import { bucketOn, type Deployment, snapshotLocations } from "../deployment.js";
 import type { JobFunction } from "../functions.js";
 import { ACCOUNT, allow, arn, type Statement, s3Arn } from "./cloudformation.js";
+import { statementsOf } from "./connector-needs.js";
 
 const READ_ITEMS = ["dynamodb:BatchGetItem", "dynamodb:GetItem", "dynamodb:Query"];
 const PUT_ITEMS = ["dynamodb:PutItem"];
@@ -47,7 +49,7 @@ function operatorPermissions(deployment: Deployment, operator: ResolvedOperator)
     ...(operator.backend === "dynamodb" && !operator.sink ? keyedState : []),
     ...objects(WRITE_OBJECTS, folders),
     ring([...neighbours.map(names.operatorQueue), names.coordinatorQueue, names.alarmQueue]),
-    ...needsOf(operator).operator,
+    ...statementsOf(needsOf(operator).operator),
   ];
 }
 
@@ -73,7 +75,7 @@ function ingestPermissions(deployment: Deployment, sources: readonly ResolvedOpe
     items(names.logTable, READ_ITEMS, [...inboxes, "job"]),
     ...(inboxes.length > 0 ? appends : []),
     ring([...sources.map(({ uid }) => names.operatorQueue(uid)), names.alarmQueue]),
-    ...sources.flatMap((source) => needsOf(source).ingest),
+    ...sources.flatMap((source) => statementsOf(needsOf(source).ingest)),
   ];
 }
 

@@ -1,8 +1,11 @@
+import type { Notification } from "../../src/connectors/needs.js";
+import { needsOf } from "../../src/connectors/registry.js";
 import { digest } from "../../src/platform/aws/text.js";
 import { declaredId } from "../declared-resources.js";
-import { type Deployment, needsOf } from "../deployment.js";
-import { type JobFunction, type Notification, notificationOf } from "../functions.js";
+import type { Deployment } from "../deployment.js";
+import { type JobFunction, notificationOf } from "../functions.js";
 import { attribute, type Resource, type Resources, ref } from "./cloudformation.js";
+import { arnText, mappingProperties } from "./connector-needs.js";
 
 const SWEEP = "WeirflowSweep";
 /** The most that SQS keeps a message for. */
@@ -51,13 +54,13 @@ export function sourceMappings({ stage }: Deployment, fn: JobFunction): Resource
   const mappings = (fn.sources ?? []).flatMap((source): [string, Resource][] => {
     const { trigger } = needsOf(source);
     if (trigger?.kind !== "mapping") return [];
-    const { EventSourceArn } = trigger.properties;
-    const arn = typeof EventSourceArn === "string" ? EventSourceArn : EventSourceArn["Fn::Sub"];
+    const { from } = trigger;
     // Named after the ARN and not the uid, because Lambda allows a function only one mapping of each.
-    const id = `${fn.id}Mapping${digest(arn).slice(0, 12)}`;
-    const type = arn.includes(":kinesis:") ? "AWS::Kinesis::Stream" : "AWS::SQS::Queue";
-    const declared = typeof EventSourceArn !== "string" && declaredId(stage.resources, type, arn.split(/[:/]/).at(-1)!);
-    return [[id, mapping(fn, { ...trigger.properties, ...(declared && { EventSourceArn: attribute(declared) }) })]];
+    const id = `${fn.id}Mapping${digest(arnText(from)).slice(0, 12)}`;
+    const declared = !from.owner && declaredId(stage.resources, from.kind, from.name);
+    return [
+      [id, mapping(fn, { ...mappingProperties(trigger), ...(declared && { EventSourceArn: attribute(declared) }) })],
+    ];
   });
   return Object.fromEntries(mappings);
 }
@@ -66,7 +69,7 @@ export function sourceMappings({ stage }: Deployment, fn: JobFunction): Resource
 export function bucketEvents({ stage }: Deployment, fn: JobFunction): object[] {
   const notifications = (fn.sources ?? []).flatMap((source) => notificationOf(source) ?? []);
   return notifications.reduce(addWithoutOverlap, []).map(({ bucket, prefix, suffix }) => {
-    const declared = declaredId(stage.resources, "AWS::S3::Bucket", bucket);
+    const declared = declaredId(stage.resources, "bucket", bucket);
     const rules = Object.entries({ prefix, suffix }).flatMap(([name, text]) =>
       text ? [{ [name]: asFilter(text) }] : [],
     );

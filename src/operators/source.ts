@@ -23,11 +23,18 @@ export interface Source<T = unknown> {
   readonly connector: Connector;
 }
 
+/** Plain JSON. */
 export interface Connector {
   readonly type: string;
   /** It reaches a service, which a harness has none of. */
   readonly external: boolean;
   readonly options?: Readonly<Record<string, unknown>>;
+}
+
+export interface ExternalConnector<Type extends string, Options extends Connector["options"]> extends Connector {
+  readonly type: Type;
+  readonly external: true;
+  readonly options: Options;
 }
 
 /** A record as a source receives it, or the text of one that could not be parsed, with the reason. */

@@ -4,7 +4,8 @@ import { build } from "esbuild";
 import { describe, expect, test } from "vitest";
 import { sinks, sources, WeirflowError } from "weirflow";
 import { z } from "zod";
-import { connectorNeeds } from "../../infra/template/connector-needs.js";
+import { mappingProperties, statementsOf } from "../../infra/template/connector-needs.js";
+import { connectorNeeds } from "../../src/connectors/registry.js";
 
 describe("options", () => {
   test.each([
@@ -38,7 +39,20 @@ describe("options", () => {
 });
 
 describe("what a deployment must provide", () => {
-  const needs = ({ connector }: { connector: object }) => connectorNeeds(JSON.parse(JSON.stringify(connector)));
+  const needs = ({ connector }: { connector: object }) => {
+    const { operator, ingest, trigger } = connectorNeeds(JSON.parse(JSON.stringify(connector)));
+    return {
+      operator: statementsOf(operator),
+      ingest: statementsOf(ingest),
+      trigger: trigger?.kind === "mapping" ? { properties: mappingProperties(trigger) } : trigger,
+    };
+  };
+
+  test.each([true, false])("a type that nothing knows is refused (external: %s)", (external) => {
+    expect(() => needs({ connector: { type: "kafka-sink", external } })).toThrow(
+      /no connector of the type "kafka-sink"/,
+    );
+  });
 
   test("nothing, for a connector that reaches no service", () => {
     expect(needs(sources.http())).toEqual({ operator: [], ingest: [] });
@@ -80,7 +94,7 @@ describe("what a deployment must provide", () => {
   });
 });
 
-test("importing the library loads no AWS client", async () => {
+test("importing the library loads no AWS client and no code for ingest", async () => {
   const root = fileURLToPath(new URL("../..", import.meta.url));
   const options = { absWorkingDir: root, bundle: true, write: false, metafile: true, packages: "external" } as const;
   const { metafile } = await build({ ...options, entryPoints: ["src/index.ts"], platform: "node", format: "esm" });
@@ -92,4 +106,5 @@ test("importing the library loads no AWS client", async () => {
   }
   expect(loaded).toContain("src/connectors/kinesis/stream.ts");
   expect([...loaded].filter((path) => /^@(aws-sdk|smithy)/.test(path))).toEqual([]);
+  expect([...loaded].filter((path) => /^src\/connectors\/.*(connector|ingest)\.ts$/.test(path))).toEqual([]);
 });

@@ -4,7 +4,8 @@ import { S3Client } from "@aws-sdk/client-s3";
 import { SQSClient } from "@aws-sdk/client-sqs";
 import { afterEach, expect, test, vi } from "vitest";
 import { defineJob, type Sink, type Source, sinks, sources } from "weirflow";
-import { connectorNeeds } from "../../infra/template/connector-needs.js";
+import { statementsOf } from "../../infra/template/connector-needs.js";
+import { connectorNeeds } from "../../src/connectors/registry.js";
 import { start } from "./engine.js";
 import { useServices } from "./services.js";
 
@@ -25,7 +26,7 @@ async function expectGranted(source: Source, sink: Sink, event?: object, unused:
   await engine.perform({ kind: "checkpoint" });
   await engine.wait(25 * 3_600_000);
 
-  const granted = [source, sink].flatMap(({ connector }) => connectorNeeds(connector).operator);
+  const granted = [source, sink].flatMap(({ connector }) => statementsOf(connectorNeeds(connector).operator));
   const used = new Set(unused);
   for (const [service, spy] of spies) {
     for (const [{ constructor: type, input }] of spy.mock.calls) {

@@ -64,7 +64,7 @@ export const PLANTED_FAULTS = [
   ],
   [
     "The two-phase sink commits ahead of its checkpoint",
-    ["src/connectors/two-phase.ts", "if (group.checkpoint <= id) await", "await"],
+    ["src/connectors/two-phase/sink.ts", "if (group.checkpoint <= id) await", "await"],
   ],
   [
     "A retry does not ring its neighbours",

@@ -1,7 +1,5 @@
 import { inspect } from "node:util";
-import { type BucketPath, isBucketName } from "../../platform/aws/s3-location.js";
 import { WeirflowError } from "../../util/errors.js";
-import type { PayloadFormat } from "./payload.js";
 
 /** A stream, queue or table. Without an owner it is in the job's own account and Region. */
 export interface Resource {
@@ -47,36 +45,6 @@ export function arnOf(kind: ResourceKind, name: string, owner: NonNullable<Resou
 }
 
 /** Whether an event that names this ARN comes from the resource. */
-export function isResource(kind: ResourceKind, { name, owner }: Resource, arn: string): boolean {
+export function isResource(kind: ResourceKind, { name, owner }: Resource, arn = ""): boolean {
   return owner ? arnOf(kind, name, owner) === arn : fromArn(kind, arn)?.name === name;
 }
-
-/** Leaves room for a file's name within the 1,024 bytes of a key. */
-const MAX_PREFIX_BYTES = 900;
-
-export function bucketPath({ bucket, prefix = "" }: { bucket: string; prefix?: string }, what: string): BucketPath {
-  if (!isBucketName(bucket)) {
-    throw new WeirflowError(
-      `The bucket of ${what} is ${inspect(bucket)}. Give a bucket's name alone, and any path as the prefix.`,
-    );
-  }
-  if (typeof prefix !== "string" || prefix.startsWith("/") || Buffer.byteLength(prefix) > MAX_PREFIX_BYTES) {
-    throw new WeirflowError(
-      `The prefix of ${what} is ${inspect(prefix)}. Use up to ${MAX_PREFIX_BYTES} bytes with no slash in front, such as "orders/".`,
-    );
-  }
-  return { bucket, prefix };
-}
-
-/** Where the S3 sink keeps records until their checkpoint completes: outside its prefix, so that no reader meets them. */
-export const PENDING_PREFIX = "_weirflow-pending/";
-
-/** What the connectors that reach AWS tell the hosts and the plugin. Plain JSON. */
-export type AwsConnector = { readonly external: true } & (
-  | { readonly type: "kinesis-source" | "kinesis-sink"; readonly options: { readonly stream: Resource } }
-  | { readonly type: "sqs-source"; readonly options: { readonly queue: Resource; readonly format: PayloadFormat } }
-  | { readonly type: "sqs-sink"; readonly options: { readonly queue: Resource } }
-  | { readonly type: "s3-source"; readonly options: Readonly<Record<"bucket" | "prefix" | "suffix", string>> }
-  | { readonly type: "s3-sink"; readonly options: Readonly<Record<"bucket" | "prefix", string>> }
-  | { readonly type: "dynamodb-sink"; readonly options: { readonly table: Resource } }
-);

@@ -1,13 +1,14 @@
 import { inspect } from "node:util";
 import { toJson } from "../../codec/display.js";
 import type { Sink } from "../../operators/sink.js";
+import type { ExternalConnector } from "../../operators/source.js";
 import { hasName, isFailedCondition } from "../../platform/aws/errors.js";
 import type { SinkRecord } from "../../platform/ports.js";
 import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
 import { checkFunction, checkKeys } from "../../util/options.js";
 import { clientFor, explainAbsence, lazily } from "../aws/clients.js";
 import { eachSettled } from "../aws/messages.js";
-import { type AwsConnector, arnOf, parseResource, type Resource } from "../aws/resources.js";
+import { arnOf, parseResource, type Resource } from "../aws/resources.js";
 import { type EndpointOption, type Route, routeTo } from "../aws/route.js";
 import { type Item, toItem } from "./attributes.js";
 
@@ -19,6 +20,8 @@ export interface DynamoDbSinkOptions<T> extends EndpointOption {
   /** The attribute that holds the record's version. Default `"_version"`. */
   readonly versionAttribute?: string;
 }
+
+export type DynamoDbSinkConnector = ExternalConnector<"dynamodb-sink", { table: Resource }>;
 
 interface Upsert {
   readonly record: SinkRecord;
@@ -54,7 +57,7 @@ export function dynamodb<T = unknown>(options: DynamoDbSinkOptions<T>): Sink<T> 
     }
     await eachSettled(latest.values(), upsert, MAX_PARALLEL_PUTS);
   };
-  const connector: AwsConnector = { type: "dynamodb-sink", external: true, options: { table } };
+  const connector: DynamoDbSinkConnector = { type: "dynamodb-sink", external: true, options: { table } };
   return { connector, createWriter: () => ({ write }) };
 }
 

@@ -1,13 +1,14 @@
 import { inspect, types } from "node:util";
 import { toJson } from "../../codec/display.js";
 import type { Sink } from "../../operators/sink.js";
+import type { ExternalConnector } from "../../operators/source.js";
 import { digest } from "../../platform/aws/text.js";
 import type { SinkRecord } from "../../platform/ports.js";
 import { quote, WeirflowError } from "../../util/errors.js";
 import { checkFunction, checkKeys } from "../../util/options.js";
 import { explainAbsence, kinesisClient, lazily } from "../aws/clients.js";
 import { type Message, type MessageRequest, type OrderKey, orderKeyOf, sendMessages } from "../aws/messages.js";
-import { type AwsConnector, parseResource, type Resource } from "../aws/resources.js";
+import { parseResource, type Resource } from "../aws/resources.js";
 import { type EndpointOption, type Route, routeTo } from "../aws/route.js";
 import { streamAddress } from "./stream.js";
 
@@ -21,6 +22,8 @@ export interface KinesisSinkOptions<T> extends EndpointOption {
   /** The data of a record. By default `{ id, version, timestamp, value }` as JSON. */
   readonly encode?: (record: SinkRecord<T>) => string | Uint8Array;
 }
+
+export type KinesisSinkConnector = ExternalConnector<"kinesis-sink", { stream: Resource }>;
 
 interface StreamMessage extends Message {
   readonly entry: { readonly PartitionKey: string; readonly Data: Uint8Array };
@@ -45,7 +48,7 @@ export function kinesis<T = unknown>(options: KinesisSinkOptions<T>): Sink<T> {
   }
   const route = routeTo(options, "sinks.kinesis", stream);
   const request = lazily(() => openStream(stream, route));
-  const connector: AwsConnector = { type: "kinesis-sink", external: true, options: { stream } };
+  const connector: KinesisSinkConnector = { type: "kinesis-sink", external: true, options: { stream } };
   const write = async (records: SinkRecord<T>[]): Promise<void> => {
     const messages = records.map((record) => toMessage(record, options));
     await sendMessages(messages, await request());

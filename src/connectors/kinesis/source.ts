@@ -1,11 +1,11 @@
 import { inspect, types } from "node:util";
-import type { PullDefinition, PullFeed, Source } from "../../operators/source.js";
+import type { ExternalConnector, PullDefinition, PullFeed, Source } from "../../operators/source.js";
 import { type Duration, toMs } from "../../util/duration.js";
 import { quote, WeirflowError } from "../../util/errors.js";
 import { oneOf } from "../../util/options.js";
 import { lazily } from "../aws/clients.js";
 import { PAYLOAD_FORMATS, type PayloadFormat } from "../aws/payload.js";
-import { type AwsConnector, parseResource } from "../aws/resources.js";
+import { parseResource, type Resource } from "../aws/resources.js";
 import { type EndpointOption, routeTo } from "../aws/route.js";
 import { requiredOptions, type Schema, type SourceOptions } from "../source-options.js";
 import { ownCursors } from "./cursors.js";
@@ -26,6 +26,8 @@ export interface KinesisSourceOptions<T> extends SourceOptions<T>, EndpointOptio
   readonly pollInterval?: Duration;
 }
 
+export type KinesisSourceConnector = ExternalConnector<"kinesis-source", { stream: Resource }>;
+
 const OPTION_NAMES = ["stream", "startAt", "format", "onTrimmed", "pollInterval", "endpoint"];
 
 /** The records of a stream, each once and in order per partition key, through splits, merges and rescaling. */
@@ -42,7 +44,7 @@ export function kinesis<T = unknown>(given: KinesisSourceOptions<T>, schema?: Sc
   const open = lazily(() => openStream(stream, route));
   const pollMs = toMs(options.pollInterval ?? "1m", "pollInterval", 1);
   const feed = { kind: "pull", definition: kinesisDefinition(settings, open), pollMs } as PullFeed;
-  const connector: AwsConnector = { type: "kinesis-source", external: true, options: { stream } };
+  const connector: KinesisSourceConnector = { type: "kinesis-source", external: true, options: { stream } };
   return { schema: options.schema, feed, connector };
 }
 

@@ -1,21 +1,24 @@
 import pMap from "p-map";
 import { toJson } from "../../codec/display.js";
 import type { Sink } from "../../operators/sink.js";
+import type { ExternalConnector } from "../../operators/source.js";
 import type { BlobStore } from "../../platform/ports.js";
 import { systemClock } from "../../platform/system.js";
 import { quote, WeirflowError } from "../../util/errors.js";
 import { checkKeys } from "../../util/options.js";
 import { clientFor, lazily } from "../aws/clients.js";
 import { packed } from "../aws/messages.js";
-import { type AwsConnector, bucketPath, PENDING_PREFIX } from "../aws/resources.js";
 import { type EndpointOption, routeTo } from "../aws/route.js";
-import { groupedTwoPhase } from "../two-phase.js";
+import { groupedTwoPhase } from "../two-phase/sink.js";
+import { bucketPath, PENDING_PREFIX } from "./paths.js";
 
 export interface S3SinkOptions extends EndpointOption {
   readonly bucket: string;
   /** The folder of the files, such as `"counts/"`. */
   readonly prefix?: string;
 }
+
+export type S3SinkConnector = ExternalConnector<"s3-sink", { bucket: string; prefix: string }>;
 
 /** The records of one batch, waiting in a pending object. It says where, since a deploy can change the options. */
 interface Part {
@@ -43,7 +46,7 @@ export function s3<T = unknown>(options: S3SinkOptions): Sink<T> {
     const { S3Blobs } = await import("../../platform/aws/blobs.js");
     return new S3Blobs(await client(), `s3://${part.bucket}`, systemClock);
   };
-  const connector: AwsConnector = { type: "s3-sink", external: true, options: { bucket, prefix } };
+  const connector: S3SinkConnector = { type: "s3-sink", external: true, options: { bucket, prefix } };
   const sink = groupedTwoPhase<T, Part>(connector, {
     begin({ transactionId, subtask }) {
       const time = new Date(systemClock.now()).toISOString().replace(/[-:.]/g, "");

@@ -1,13 +1,13 @@
 import { inspect } from "node:util";
 import { store } from "../../codec/values.js";
-import type { InboxFeed, Source } from "../../operators/source.js";
+import type { ExternalConnector, InboxFeed, Source } from "../../operators/source.js";
 import { WeirflowError } from "../../util/errors.js";
 import { clientFor, lazily } from "../aws/clients.js";
-import { type AwsConnector, bucketPath } from "../aws/resources.js";
 import { type EndpointOption, routeTo } from "../aws/route.js";
 import { checkReadOptions, type ReadOptions } from "../files/index.js";
 import { INBOX_OPTION_NAMES, type InboxOptions, inboxFeed, requiredOptions, type Schema } from "../source-options.js";
 import { type Expansion, type ObjectPointer, ObjectReader } from "./objects.js";
+import { bucketPath } from "./paths.js";
 
 const READ_OPTION_NAMES = ["format", "encoding", "delimiter", "headerLine"] as const;
 
@@ -21,6 +21,8 @@ export interface S3SourceOptions<T>
   /** Only objects whose keys end like this. */
   readonly suffix?: string;
 }
+
+export type S3SourceConnector = ExternalConnector<"s3-source", { bucket: string; prefix: string; suffix: string }>;
 
 const OPTION_NAMES = ["bucket", "prefix", "suffix", "endpoint", ...READ_OPTION_NAMES, ...INBOX_OPTION_NAMES];
 
@@ -39,7 +41,7 @@ export function s3<T = unknown>(given: S3SourceOptions<T>, schema?: Schema<T>): 
     ...inboxFeed(options),
     expand: async (pointer, resume) => (isPointer(pointer) ? reader.next(pointer, resume) : refuse(pointer)),
   };
-  const connector: AwsConnector = { type: "s3-source", external: true, options: { ...path, suffix } };
+  const connector: S3SourceConnector = { type: "s3-source", external: true, options: { ...path, suffix } };
   return { schema: options.schema, feed, connector };
 }
 

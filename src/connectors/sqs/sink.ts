@@ -2,13 +2,14 @@ import type { SendMessageBatchRequestEntry } from "@aws-sdk/client-sqs";
 import { toJson } from "../../codec/display.js";
 import type { OperatorHost } from "../../operators/operator.js";
 import type { Sink } from "../../operators/sink.js";
+import type { ExternalConnector } from "../../operators/source.js";
 import { digest, escapeToAscii } from "../../platform/aws/text.js";
 import type { SinkRecord } from "../../platform/ports.js";
 import { quote, WeirflowError } from "../../util/errors.js";
 import { checkFunction, checkKeys } from "../../util/options.js";
 import { clientFor, explainAbsence, lazily } from "../aws/clients.js";
 import { type Message, type MessageRequest, type OrderKey, orderKeyOf, sendMessages } from "../aws/messages.js";
-import { type AwsConnector, parseResource, type Resource } from "../aws/resources.js";
+import { parseResource, type Resource } from "../aws/resources.js";
 import { type EndpointOption, type Route, routeTo } from "../aws/route.js";
 
 export interface SqsSinkOptions<T> extends EndpointOption {
@@ -17,6 +18,8 @@ export interface SqsSinkOptions<T> extends EndpointOption {
   /** For a FIFO queue, which needs it. The messages of a group keep their order. */
   readonly groupId?: (value: T) => OrderKey;
 }
+
+export type SqsSinkConnector = ExternalConnector<"sqs-sink", { queue: Resource }>;
 
 interface QueueMessage extends Message {
   readonly entry: Omit<SendMessageBatchRequestEntry, "Id">;
@@ -42,7 +45,7 @@ export function sqs<T = unknown>(options: SqsSinkOptions<T>): Sink<T> {
   if (groupId !== undefined) checkFunction(groupId, "groupId of sinks.sqs");
   const route = routeTo(options, "sinks.sqs", queue);
   const request = lazily(() => openQueue(queue, route));
-  const connector: AwsConnector = { type: "sqs-sink", external: true, options: { queue } };
+  const connector: SqsSinkConnector = { type: "sqs-sink", external: true, options: { queue } };
   return {
     connector,
     createWriter: (host) => ({

@@ -1,10 +1,10 @@
-import type { Sink } from "../operators/sink.js";
-import type { Connector } from "../operators/source.js";
-import type { SinkRecord } from "../platform/ports.js";
-import { operatorListState } from "../state/descriptors.js";
-import type { Awaitable } from "../util/awaitable.js";
-import { quote } from "../util/errors.js";
-import { checkFunction, checkKeys } from "../util/options.js";
+import type { Sink } from "../../operators/sink.js";
+import type { Connector } from "../../operators/source.js";
+import type { SinkRecord } from "../../platform/ports.js";
+import { operatorListState } from "../../state/descriptors.js";
+import type { Awaitable } from "../../util/awaitable.js";
+import { quote } from "../../util/errors.js";
+import { checkFunction, checkKeys } from "../../util/options.js";
 
 export interface TransactionContext {
   /** Differs for every transaction that is begun, retries included. */

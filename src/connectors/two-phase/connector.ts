@@ -1,0 +1,4 @@
+import type { ConnectorType } from "../connector-type.js";
+
+/** Only the user knows what their code reaches, so they grant it in `custom.weirflow`. */
+export const twoPhaseSink: ConnectorType = { type: "two-phase", needs: () => ({}) };
