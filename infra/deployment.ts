@@ -3,8 +3,8 @@ import { type ResolvedJob, resolveJob } from "../src/job/resolve.js";
 import { type ResourceNames, resourceNames } from "../src/platform/aws/names.js";
 import { parseS3Location } from "../src/platform/aws/s3-location.js";
 import { quote, WeirflowError } from "../src/util/errors.js";
-import type { ProviderSettings } from "./framework.js";
-import type { PluginOptions } from "./options.js";
+import type { ProviderSettings } from "./serverless/framework.js";
+import type { PluginOptions } from "./serverless/read-options.js";
 import type { Resources } from "./template/cloudformation.js";
 
 /** Where a job goes, as the Serverless CLI tells it. */

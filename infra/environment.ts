@@ -2,8 +2,8 @@ import { CONFIG_VARIABLE, functionEnvironment } from "../src/platform/aws/enviro
 import { quote, WeirflowError } from "../src/util/errors.js";
 import { referencedName } from "./declared-resources.js";
 import { bucketOn, type Deployment, prefixOn, type Stage } from "./deployment.js";
-import type { Environment } from "./framework.js";
 import type { JobFunction } from "./functions.js";
+import type { Environment } from "./serverless/framework.js";
 import { ACCOUNT, hideFromCloudFormation, sub } from "./template/cloudformation.js";
 
 const MAX_ENVIRONMENT_BYTES = 4096;

@@ -3,9 +3,9 @@ import { snapshotFolder } from "../src/snapshots/metadata.js";
 import { errorInfo, quote, WeirflowError } from "../src/util/errors.js";
 import { DeployedCoordinator, UnreachableError } from "./coordinator.js";
 import { namesOn, type Stage } from "./deployment.js";
-import { type AwsProvider, type Log, sdkConfig } from "./framework.js";
 import { checkReach, type Release, readRelease } from "./release.js";
 import { RetainedData } from "./retained-data.js";
+import { type AwsProvider, type Log, sdkConfig } from "./serverless/framework.js";
 import { describeStack, stackAtRest, templateOf } from "./stack.js";
 import { API_URL_OUTPUT } from "./template/index.js";
 

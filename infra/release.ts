@@ -3,7 +3,7 @@ import { hasName } from "../src/platform/aws/errors.js";
 import type { Manifest } from "../src/snapshots/manifest.js";
 import { quote, WeirflowError } from "../src/util/errors.js";
 import { type Deployment, snapshotLocations } from "./deployment.js";
-import { type AwsProvider, sdkConfig } from "./framework.js";
+import { type AwsProvider, sdkConfig } from "./serverless/framework.js";
 import { hideFromCloudFormation, type Template } from "./template/cloudformation.js";
 
 /**

@@ -14,7 +14,7 @@ import { S3Blobs } from "../src/platform/aws/blobs.js";
 import { systemClock } from "../src/platform/system.js";
 import { errorInfo, WeirflowError } from "../src/util/errors.js";
 import { bucketOn, namesOn, type Place } from "./deployment.js";
-import type { SdkConfig } from "./framework.js";
+import type { SdkConfig } from "./serverless/framework.js";
 import { describeStack, templateOf } from "./stack.js";
 import type { Template } from "./template/cloudformation.js";
 import { BUCKET, dataResources, LOG_TABLE, STATE_TABLE } from "./template/storage.js";

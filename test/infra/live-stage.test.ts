@@ -3,9 +3,9 @@ import { InvokeCommand, LambdaClient } from "@aws-sdk/client-lambda";
 import { mockClient } from "aws-sdk-client-mock";
 import { beforeEach, describe, expect, it, vi } from "vitest";
 import { DeployedCoordinator } from "../../infra/coordinator.js";
-import { sdkConfig } from "../../infra/framework.js";
 import { LiveStage } from "../../infra/live-stage.js";
 import { readRelease, writeRelease } from "../../infra/release.js";
+import { sdkConfig } from "../../infra/serverless/framework.js";
 import { countingJob, plan } from "./support.js";
 
 // What MiniStack cannot be made to do. test/deploy has the rest.

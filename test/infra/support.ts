@@ -1,8 +1,8 @@
 import { defineJob, type Job, sinks, sources, valueState } from "weirflow";
-import { definitionOf } from "../../infra/definitions.js";
 import { deploymentOf, type Stage } from "../../infra/deployment.js";
 import { jobFunctions } from "../../infra/functions.js";
-import { readOptions } from "../../infra/options.js";
+import { definitionOf } from "../../infra/serverless/definitions.js";
+import { readOptions } from "../../infra/serverless/read-options.js";
 import { completeTemplate } from "../../infra/template/index.js";
 
 export function countingJob(uid = "count", options = {}) {

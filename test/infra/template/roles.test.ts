@@ -1,13 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { bucketOn, prefixOn } from "../../infra/deployment.js";
-import { loadJob } from "../../src/bundle/load-job.js";
-import { startEmulators } from "../../src/local/emulators.js";
-import { LocalHost } from "../../src/local/host.js";
-import busyJob from "./busy-job.js";
+import { bucketOn, prefixOn } from "../../../infra/deployment.js";
+import { loadJob } from "../../../src/bundle/load-job.js";
+import { startEmulators } from "../../../src/local/emulators.js";
+import { LocalHost } from "../../../src/local/host.js";
+import busyJob from "../busy-job.js";
+import { plan, stageOf } from "../support.js";
 import { allows, type Need, needsOfCall, PLACEHOLDERS } from "./iam.js";
-import { plan, stageOf } from "./support.js";
 
 const UID = "größe * 100%";
 const BUCKET = bucketOn(stageOf(), PLACEHOLDERS.AccountId);
@@ -25,7 +25,7 @@ async function callsOfARun({ deployment }: ReturnType<typeof plan>) {
   onTestFinished(() => emulators.stop());
   const calls: [object, never][] = [];
   const printed = new Set();
-  const host = await LocalHost.start(await loadJob(join(import.meta.dirname, "busy-job.ts")), {
+  const host = await LocalHost.start(await loadJob(join(import.meta.dirname, "../busy-job.ts")), {
     clients: emulators.config,
     prefix: prefixOn(deployment.stage),
     config: { ...deployment.options.jobConfig, tuning: { mergeLayers: 2, lagEntries: 2 } },

@@ -1,9 +1,9 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are CloudFormation's placeholders
 import { describe, expect, it } from "vitest";
 import { defineJob, sinks, sources } from "weirflow";
-import { readRelease, writeRelease } from "../../infra/release.js";
-import { readFunctionConfig } from "../../src/platform/aws/environment.js";
-import { countingJob, plan } from "./support.js";
+import { readRelease, writeRelease } from "../../../infra/release.js";
+import { readFunctionConfig } from "../../../src/platform/aws/environment.js";
+import { countingJob, plan } from "../support.js";
 
 const properties = (resources: { Properties: object }[]) => resources.map(({ Properties }) => Properties as never);
 

@@ -1,16 +1,16 @@
 import { resolve } from "node:path";
-import { loadJob } from "../src/bundle/load-job.js";
-import { errorInfo, quote, WeirflowError } from "../src/util/errors.js";
+import { loadJob } from "../../src/bundle/load-job.js";
+import { errorInfo, quote, WeirflowError } from "../../src/util/errors.js";
+import { type Deployment, deploymentOf, type Stage } from "../deployment.js";
+import { environmentOf, withEnvironment } from "../environment.js";
+import { type JobFunction, jobFunctions, KEY_PREFIX } from "../functions.js";
+import { LiveStage } from "../live-stage.js";
+import { pastRelease, readRelease, writeRelease } from "../release.js";
+import { completeTemplate } from "../template/index.js";
 import { writeLocalHandler, writeZip } from "./artifacts.js";
 import { definitionOf } from "./definitions.js";
-import { type Deployment, deploymentOf, type Stage } from "./deployment.js";
-import { environmentOf, withEnvironment } from "./environment.js";
 import type { AwsProvider, CliOptions, Log, Serverless } from "./framework.js";
-import { type JobFunction, jobFunctions, KEY_PREFIX } from "./functions.js";
-import { LiveStage } from "./live-stage.js";
-import { type PluginOptions, readOptions } from "./options.js";
-import { pastRelease, readRelease, writeRelease } from "./release.js";
-import { completeTemplate } from "./template/index.js";
+import { type PluginOptions, readOptions } from "./read-options.js";
 
 type Hooks = Record<string, () => unknown>;
 

@@ -1,4 +1,4 @@
-import type { Template } from "./template/cloudformation.js";
+import type { Template } from "../template/cloudformation.js";
 
 // The part of the Serverless Framework's plugin API that weirflow uses. Its releases and forks all share it.
 

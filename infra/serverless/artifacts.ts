@@ -1,8 +1,8 @@
 import { readdir, readFile, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { zipSync } from "fflate";
-import { type Bundle, bundleFunction, type FunctionKind } from "../src/bundle/functions.js";
-import type { PluginOptions } from "./options.js";
+import { type Bundle, bundleFunction, type FunctionKind } from "../../src/bundle/functions.js";
+import type { PluginOptions } from "./read-options.js";
 
 /** The CLI empties it before it packages, and copies it for `--package`. */
 const PACKAGE_FOLDER = ".serverless";

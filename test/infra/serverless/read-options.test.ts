@@ -1,8 +1,8 @@
 import { describe, expect, it } from "vitest";
 import { WeirflowError } from "weirflow";
-import { withEnvironment } from "../../infra/environment.js";
-import { readOptions } from "../../infra/options.js";
-import { countingJob, plan, stageOf } from "./support.js";
+import { withEnvironment } from "../../../infra/environment.js";
+import { readOptions } from "../../../infra/serverless/read-options.js";
+import { countingJob, plan, stageOf } from "../support.js";
 
 describe("mistakes in custom.weirflow", () => {
   it.each([undefined, {}, { job: 3 }])("names the missing job file: %j", (given) => {

@@ -1,10 +1,10 @@
 import { inspect } from "node:util";
-import { CONFIG_VARIABLE } from "../src/platform/aws/environment.js";
-import { SECOND_MS, toMs } from "../src/util/duration.js";
-import { quote, WeirflowError } from "../src/util/errors.js";
-import { checkKeys, oneOf, wholeNumber } from "../src/util/options.js";
+import { CONFIG_VARIABLE } from "../../src/platform/aws/environment.js";
+import { SECOND_MS, toMs } from "../../src/util/duration.js";
+import { quote, WeirflowError } from "../../src/util/errors.js";
+import { checkKeys, oneOf, wholeNumber } from "../../src/util/options.js";
+import type { Statement } from "../template/cloudformation.js";
 import type { Environment, Vpc } from "./framework.js";
-import type { Statement } from "./template/cloudformation.js";
 import { list, mapping, type Yaml } from "./yaml-values.js";
 
 /** What can be set for the whole job and for one operator. */

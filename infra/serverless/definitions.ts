@@ -1,12 +1,12 @@
-import { LAMBDA_HANDLER } from "../src/bundle/functions.js";
+import { LAMBDA_HANDLER } from "../../src/bundle/functions.js";
+import type { Deployment } from "../deployment.js";
+import { environmentOf } from "../environment.js";
+import type { JobFunction } from "../functions.js";
+import { attribute } from "../template/cloudformation.js";
+import { roleId } from "../template/roles.js";
+import { bucketEvents } from "../template/triggers.js";
 import { zipPath } from "./artifacts.js";
-import type { Deployment } from "./deployment.js";
-import { environmentOf } from "./environment.js";
 import type { FunctionDefinition } from "./framework.js";
-import type { JobFunction } from "./functions.js";
-import { attribute } from "./template/cloudformation.js";
-import { roleId } from "./template/roles.js";
-import { bucketEvents } from "./template/triggers.js";
 
 const RUNTIME = "nodejs24.x";
 

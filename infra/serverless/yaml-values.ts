@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { WeirflowError } from "../src/util/errors.js";
+import { WeirflowError } from "../../src/util/errors.js";
 
 // Values of serverless.yml. Those from `${env:...}` and `${param:...}` arrive as text, and a missing one as null.
 

@@ -6,11 +6,11 @@ import {
   OPERATOR_OPTION_NAMES,
   type OperatorOptions,
   resolveJobOptions,
-} from "../src/job/options.js";
-import type { JobConfig } from "../src/job/resolve.js";
-import { type Duration, SECOND_MS, toMs } from "../src/util/duration.js";
-import { quote, WeirflowError } from "../src/util/errors.js";
-import { checkKeys, oneOf, wholeNumber } from "../src/util/options.js";
+} from "../../src/job/options.js";
+import type { JobConfig } from "../../src/job/resolve.js";
+import { type Duration, SECOND_MS, toMs } from "../../src/util/duration.js";
+import { quote, WeirflowError } from "../../src/util/errors.js";
+import { checkKeys, oneOf, wholeNumber } from "../../src/util/options.js";
 import { FUNCTION_OPTION_NAMES, type FunctionOptions, readFunctionOptions } from "./function-options.js";
 import { flag, list, mapping, numbersFromText, type Yaml } from "./yaml-values.js";
 
