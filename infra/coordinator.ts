@@ -6,7 +6,8 @@ import { hasName } from "../src/platform/aws/errors.js";
 import { randomId } from "../src/platform/system.js";
 import { SECOND_MS } from "../src/util/duration.js";
 import { errorInfo, WeirflowError } from "../src/util/errors.js";
-import type { Log, SdkConfig } from "./serverless/framework.js";
+import type { SdkConfig } from "./access.js";
+import type { Log } from "./log.js";
 
 const FIRST_POLL_MS = 200;
 const MAX_POLL_MS = 2 * SECOND_MS;

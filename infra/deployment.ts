@@ -3,23 +3,8 @@ import { type ResolvedJob, resolveJob } from "../src/job/resolve.js";
 import { type ResourceNames, resourceNames } from "../src/platform/aws/names.js";
 import { parseS3Location } from "../src/platform/aws/s3-location.js";
 import { quote, WeirflowError } from "../src/util/errors.js";
-import type { ProviderSettings } from "./serverless/framework.js";
-import type { PluginOptions } from "./serverless/read-options.js";
-import type { Resources } from "./template/cloudformation.js";
-
-/** Where a job goes, as the Serverless CLI tells it. */
-export interface Stage {
-  readonly stackName: string;
-  readonly region: string;
-  readonly provider: ProviderSettings;
-  /** The service's own. */
-  readonly resources: Resources;
-  /** What the CLI begins the logical ids of a function's resources with. */
-  logicalId(functionKey: string): string;
-}
-
-/** All that the names of a stage's resources follow from. */
-export type Place = Pick<Stage, "stackName" | "region">;
+import type { PluginOptions } from "./options.js";
+import type { Place, Stage } from "./stage.js";
 
 /** A job on a stage. All of the template follows from it. */
 export interface Deployment {

@@ -1,9 +1,9 @@
 import { CONFIG_VARIABLE, functionEnvironment } from "../src/platform/aws/environment.js";
 import { quote, WeirflowError } from "../src/util/errors.js";
 import { referencedName } from "./declared-resources.js";
-import { bucketOn, type Deployment, prefixOn, type Stage } from "./deployment.js";
+import { bucketOn, type Deployment, prefixOn } from "./deployment.js";
 import type { JobFunction } from "./functions.js";
-import type { Environment } from "./serverless/framework.js";
+import type { Environment, Stage } from "./stage.js";
 import { ACCOUNT, hideFromCloudFormation, sub } from "./template/cloudformation.js";
 
 const MAX_ENVIRONMENT_BYTES = 4096;

@@ -4,7 +4,7 @@ import { needsOf } from "../src/connectors/registry.js";
 import type { ResolvedOperator } from "../src/job/resolve.js";
 import { resourceNames, type ServiceFunction } from "../src/platform/aws/names.js";
 import type { Deployment } from "./deployment.js";
-import type { Environment, Vpc } from "./serverless/framework.js";
+import type { Environment, Vpc } from "./stage.js";
 import type { Statement } from "./template/cloudformation.js";
 
 /** One Lambda function of a job, with every setting decided. */

@@ -1,12 +1,14 @@
 import { CloudFormationClient } from "@aws-sdk/client-cloudformation";
 import { snapshotFolder } from "../src/snapshots/metadata.js";
 import { errorInfo, quote, WeirflowError } from "../src/util/errors.js";
+import type { Access } from "./access.js";
 import { DeployedCoordinator, UnreachableError } from "./coordinator.js";
-import { namesOn, type Stage } from "./deployment.js";
+import { namesOn } from "./deployment.js";
+import type { Log } from "./log.js";
 import { checkReach, type Release, readRelease } from "./release.js";
 import { RetainedData } from "./retained-data.js";
-import { type AwsProvider, type Log, sdkConfig } from "./serverless/framework.js";
 import { describeStack, stackAtRest, templateOf } from "./stack.js";
+import type { Stage } from "./stage.js";
 import { API_URL_OUTPUT } from "./template/index.js";
 
 interface Parts {
@@ -22,13 +24,13 @@ export class LiveStage {
   /** The job may be waiting for `start`. */
   #isPrepared = false;
 
-  static async connect(provider: AwsProvider, stage: Stage, log: Log): Promise<LiveStage> {
-    const [config, account] = await Promise.all([sdkConfig(provider), provider.getAccountId()]);
+  static connect(access: Access, stage: Stage, log: Log): LiveStage {
+    const { config } = access;
     return new LiveStage({
       stackName: stage.stackName,
       cloudFormation: new CloudFormationClient(config),
       coordinator: new DeployedCoordinator(namesOn(stage).serviceFunction("coordinator"), config, log),
-      data: new RetainedData(stage, { account, config, roleArn: provider.getCustomDeploymentRole() }),
+      data: new RetainedData(stage, access),
       log,
     });
   }

@@ -1,9 +1,6 @@
-import { GetObjectCommand, S3Client } from "@aws-sdk/client-s3";
-import { hasName } from "../src/platform/aws/errors.js";
 import type { Manifest } from "../src/snapshots/manifest.js";
 import { quote, WeirflowError } from "../src/util/errors.js";
 import { type Deployment, snapshotLocations } from "./deployment.js";
-import { type AwsProvider, sdkConfig } from "./serverless/framework.js";
 import { hideFromCloudFormation, type Template } from "./template/cloudformation.js";
 
 /**
@@ -43,29 +40,4 @@ export function checkReach({ manifest: { directory } }: Release, next: Release):
   throw new WeirflowError(
     `The job's checkpoints are in ${quote(directory)}, which the new code could not read. Nothing was deployed. List it in savepoints.allowedLocations until the job has replaced them.`,
   );
-}
-
-/** That of the deploy which `serverless rollback --timestamp` goes back to. The CLI reports it if there is none. */
-export async function pastRelease(
-  provider: AwsProvider,
-  service: string,
-  timestamp: string,
-): Promise<Release | undefined> {
-  const time = new Date(/^\d+$/.test(timestamp) ? Number(timestamp) : timestamp);
-  if (Number.isNaN(time.getTime())) return undefined;
-  const folder = [
-    provider.getDeploymentPrefix(),
-    service,
-    provider.getStage(),
-    `${time.getTime()}-${time.toISOString()}`,
-  ];
-  const Key = [...folder, provider.naming.getCompiledTemplateS3Suffix()].join("/");
-  const Bucket = await provider.getServerlessDeploymentBucketName();
-  try {
-    const { Body } = await new S3Client(await sdkConfig(provider)).send(new GetObjectCommand({ Bucket, Key }));
-    return readRelease(JSON.parse(await Body!.transformToString()));
-  } catch (error) {
-    if (hasName(error, "NoSuchKey")) return undefined;
-    throw error;
-  }
 }

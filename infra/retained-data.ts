@@ -13,21 +13,15 @@ import { DeleteBucketCommand, HeadBucketCommand, paginateListObjectsV2, S3Client
 import { S3Blobs } from "../src/platform/aws/blobs.js";
 import { systemClock } from "../src/platform/system.js";
 import { errorInfo, WeirflowError } from "../src/util/errors.js";
-import { bucketOn, namesOn, type Place } from "./deployment.js";
-import type { SdkConfig } from "./serverless/framework.js";
+import type { Access } from "./access.js";
+import { bucketOn, namesOn } from "./deployment.js";
 import { describeStack, templateOf } from "./stack.js";
+import type { Place } from "./stage.js";
 import type { Template } from "./template/cloudformation.js";
 import { BUCKET, dataResources, LOG_TABLE, STATE_TABLE } from "./template/storage.js";
 
 const CHANGE_SET = "weirflow-import";
 const WAIT = { minDelay: 1, maxDelay: 5, maxWaitTime: 600 };
-
-interface Access {
-  readonly account: string;
-  readonly config: SdkConfig;
-  /** The role that CloudFormation acts with, if not the caller's own. */
-  readonly roleArn?: string;
-}
 
 /** The tables and the bucket of a stage, which outlive its stack. */
 export class RetainedData {

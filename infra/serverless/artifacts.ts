@@ -2,7 +2,7 @@ import { readdir, readFile, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { zipSync } from "fflate";
 import { type Bundle, bundleFunction, type FunctionKind } from "../../src/bundle/functions.js";
-import type { PluginOptions } from "./read-options.js";
+import type { PluginOptions } from "../options.js";
 
 /** The CLI empties it before it packages, and copies it for `--package`. */
 const PACKAGE_FOLDER = ".serverless";

@@ -4,8 +4,8 @@ import { environmentOf } from "../environment.js";
 import type { JobFunction } from "../functions.js";
 import { attribute } from "../template/cloudformation.js";
 import { roleId } from "../template/roles.js";
-import { bucketEvents } from "../template/triggers.js";
 import { zipPath } from "./artifacts.js";
+import { bucketEvents } from "./bucket-events.js";
 import type { FunctionDefinition } from "./framework.js";
 
 const RUNTIME = "nodejs24.x";

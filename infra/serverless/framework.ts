@@ -1,3 +1,5 @@
+import type { Access, Keys, SdkConfig } from "../access.js";
+import type { ProviderSettings } from "../stage.js";
 import type { Template } from "../template/cloudformation.js";
 
 // The part of the Serverless Framework's plugin API that weirflow uses. Its releases and forks all share it.
@@ -25,27 +27,6 @@ export interface Service {
   readonly package: { readonly path?: string };
 }
 
-/** What `provider` in serverless.yml sets for every function of the service. */
-export interface ProviderSettings {
-  readonly architecture?: string;
-  readonly environment?: Environment;
-  readonly vpc?: Vpc;
-  readonly kmsKeyArn?: unknown;
-  readonly tracing?: { readonly lambda?: unknown };
-  readonly logRetentionInDays?: number;
-  readonly logDataProtectionPolicy?: object;
-  readonly logs?: { readonly lambda?: { readonly logGroup?: string } };
-  readonly iam?: { readonly role?: string | { readonly path?: string; readonly permissionsBoundary?: unknown } };
-}
-
-/** A value is text, or a CloudFormation function such as `Ref`. */
-export type Environment = Readonly<Record<string, unknown>>;
-
-export interface Vpc {
-  readonly securityGroupIds: unknown;
-  readonly subnetIds: unknown;
-}
-
 export interface FunctionDefinition {
   readonly name: string;
   readonly [property: string]: unknown;
@@ -56,11 +37,6 @@ export interface CliOptions {
   readonly function?: string;
   readonly package?: string;
   readonly timestamp?: string;
-}
-
-export interface Log {
-  notice(message: string): void;
-  warning(message: string): void;
 }
 
 export interface AwsProvider {
@@ -80,18 +56,7 @@ export interface AwsProvider {
   getCredentials(): Promise<CliCredentials> | CliCredentials;
 }
 
-interface Keys {
-  readonly accessKeyId: string;
-  readonly secretAccessKey: string;
-  readonly sessionToken?: string;
-}
-
 type CliCredentials = Partial<Keys> & { readonly credentials?: Partial<Keys> };
-
-export interface SdkConfig {
-  readonly region: string;
-  readonly credentials?: Keys | (() => Promise<Keys>);
-}
 
 /** For an AWS client that acts as the CLI does. How to ask for that is the one thing that the releases differ in. */
 export async function sdkConfig(provider: AwsProvider): Promise<SdkConfig> {
@@ -100,4 +65,9 @@ export async function sdkConfig(provider: AwsProvider): Promise<SdkConfig> {
   const { accessKeyId, secretAccessKey, sessionToken } = found.credentials ?? found;
   const credentials = accessKeyId && secretAccessKey ? { accessKeyId, secretAccessKey, sessionToken } : undefined;
   return { region: provider.getRegion(), credentials };
+}
+
+export async function accessOf(provider: AwsProvider): Promise<Access> {
+  const [config, account] = await Promise.all([sdkConfig(provider), provider.getAccountId()]);
+  return { account, config, roleArn: provider.getCustomDeploymentRole() };
 }

@@ -3,18 +3,10 @@ import { CONFIG_VARIABLE } from "../../src/platform/aws/environment.js";
 import { SECOND_MS, toMs } from "../../src/util/duration.js";
 import { quote, WeirflowError } from "../../src/util/errors.js";
 import { checkKeys, oneOf, wholeNumber } from "../../src/util/options.js";
+import type { FunctionOptions } from "../options.js";
+import type { Environment, Vpc } from "../stage.js";
 import type { Statement } from "../template/cloudformation.js";
-import type { Environment, Vpc } from "./framework.js";
 import { list, mapping, type Yaml } from "./yaml-values.js";
-
-/** What can be set for the whole job and for one operator. */
-export interface FunctionOptions {
-  readonly timeoutSeconds?: number;
-  readonly environment: Environment;
-  /** False leaves a function out of the VPC that the job or the provider names. */
-  readonly vpc?: Vpc | false;
-  readonly permissions: readonly Statement[];
-}
 
 export const FUNCTION_OPTION_NAMES = ["timeout", "environment", "vpc", "permissions"] as const;
 

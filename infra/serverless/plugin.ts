@@ -1,16 +1,21 @@
 import { resolve } from "node:path";
 import { loadJob } from "../../src/bundle/load-job.js";
 import { errorInfo, quote, WeirflowError } from "../../src/util/errors.js";
-import { type Deployment, deploymentOf, type Stage } from "../deployment.js";
+import { type Deployment, deploymentOf } from "../deployment.js";
 import { environmentOf, withEnvironment } from "../environment.js";
 import { type JobFunction, jobFunctions, KEY_PREFIX } from "../functions.js";
 import { LiveStage } from "../live-stage.js";
-import { pastRelease, readRelease, writeRelease } from "../release.js";
+import type { Log } from "../log.js";
+import type { PluginOptions } from "../options.js";
+import { readRelease, writeRelease } from "../release.js";
+import type { Stage } from "../stage.js";
 import { completeTemplate } from "../template/index.js";
 import { writeLocalHandler, writeZip } from "./artifacts.js";
 import { definitionOf } from "./definitions.js";
-import type { AwsProvider, CliOptions, Log, Serverless } from "./framework.js";
-import { type PluginOptions, readOptions } from "./read-options.js";
+import { type AwsProvider, accessOf, type CliOptions, type Serverless } from "./framework.js";
+import { dropImpliedDependencies } from "./implied-dependencies.js";
+import { pastRelease } from "./past-release.js";
+import { readOptions } from "./read-options.js";
 
 type Hooks = Record<string, () => unknown>;
 
@@ -109,7 +114,7 @@ export default class WeirflowPlugin {
   }
 
   #live(): Promise<LiveStage> {
-    this.#connected ??= LiveStage.connect(this.#aws, this.#stage(), this.#log);
+    this.#connected ??= accessOf(this.#aws).then((access) => LiveStage.connect(access, this.#stage(), this.#log));
     return this.#connected;
   }
 
@@ -135,6 +140,7 @@ export default class WeirflowPlugin {
     const { deployment, functions } = await this.#plan();
     const template = this.#serverless.service.provider.compiledCloudFormationTemplate;
     completeTemplate(template, deployment, functions);
+    dropImpliedDependencies(template);
     writeRelease(template, deployment);
     if (deployment.options.auth.api === "none") {
       this.#log.warning("Anyone can read the job's state and stop it: custom.weirflow.auth leaves its API open.");

@@ -7,35 +7,12 @@ import {
   type OperatorOptions,
   resolveJobOptions,
 } from "../../src/job/options.js";
-import type { JobConfig } from "../../src/job/resolve.js";
 import { type Duration, SECOND_MS, toMs } from "../../src/util/duration.js";
 import { quote, WeirflowError } from "../../src/util/errors.js";
 import { checkKeys, oneOf, wholeNumber } from "../../src/util/options.js";
-import { FUNCTION_OPTION_NAMES, type FunctionOptions, readFunctionOptions } from "./function-options.js";
+import type { AlarmOptions, Auth, FunctionOptions, PluginOptions } from "../options.js";
+import { FUNCTION_OPTION_NAMES, readFunctionOptions } from "./function-options.js";
 import { flag, list, mapping, numbersFromText, type Yaml } from "./yaml-values.js";
-
-/** `custom.weirflow` of serverless.yml, checked. */
-export interface PluginOptions {
-  readonly jobFile: string;
-  readonly jobConfig: JobConfig;
-  readonly functions: FunctionOptions;
-  readonly operators: ReadonlyMap<string, FunctionOptions>;
-  /** Packages that the bundles leave out. */
-  readonly external: readonly string[];
-  readonly auth: { readonly ingest: Auth; readonly api: Auth };
-  readonly alarms: AlarmOptions | undefined;
-  readonly fromSavepoint: string | undefined;
-  readonly allowNonRestoredState: boolean;
-  readonly retainData: boolean;
-}
-
-export type Auth = "iam" | "none" | { readonly issuer: unknown; readonly audience: readonly unknown[] };
-
-export interface AlarmOptions {
-  /** ARNs, as of an SNS topic. */
-  readonly notify: readonly unknown[];
-  readonly maxLagMs: number;
-}
 
 const ROOT = "custom.weirflow";
 const OWN_OPTION_NAMES = [
@@ -43,6 +20,7 @@ const OWN_OPTION_NAMES = [
   ...["fromSavepoint", "allowNonRestoredState", "retainData"],
 ];
 
+/** Checks `custom.weirflow` of serverless.yml. */
 export function readOptions(given: unknown): PluginOptions {
   const options = numbersFromText(mapping(given ?? {}, ROOT));
   checkKeys(options, [...OWN_OPTION_NAMES, ...FUNCTION_OPTION_NAMES, ...JOB_OPTION_NAMES], ROOT);

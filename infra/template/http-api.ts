@@ -1,6 +1,6 @@
 import type { Deployment } from "../deployment.js";
 import type { JobFunction } from "../functions.js";
-import type { Auth } from "../serverless/read-options.js";
+import type { Auth } from "../options.js";
 import { arn, attribute, type Resources, ref } from "./cloudformation.js";
 import { functionId, invokePermission } from "./triggers.js";
 

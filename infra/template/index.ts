@@ -2,7 +2,7 @@ import { WeirflowError } from "../../src/util/errors.js";
 import type { Deployment } from "../deployment.js";
 import type { JobFunction } from "../functions.js";
 import { alarms } from "./alarms.js";
-import { attribute, type Resource, type Resources, ref, type Template } from "./cloudformation.js";
+import { attribute, type Resources, ref, type Template } from "./cloudformation.js";
 import { HTTP_API, httpApi } from "./http-api.js";
 import { roleAndLogs } from "./roles.js";
 import { BUCKET, LOG_TABLE, STATE_TABLE, storage } from "./storage.js";
@@ -36,9 +36,6 @@ export function completeTemplate(template: Template, deployment: Deployment, fun
     compiled.Properties.RecursiveLoop = "Allow";
     if (fn.kind === "ingest" && fn.queue) compiled.Properties.DeadLetterConfig = { TargetArn: attribute(queueId(fn)) };
   }
-  for (const [id, resource] of Object.entries(template.Resources)) {
-    if (/^(Weirflow|CustomDashresourceDashexistingDashs3)/.test(id)) dropImpliedDependencies(resource);
-  }
   Object.assign(template.Outputs, {
     [API_URL_OUTPUT]: { Description: "The job's HTTP API", Value: attribute(HTTP_API, "ApiEndpoint") },
     WeirflowApiId: { Description: "For IAM policies that allow calls of the API", Value: ref(HTTP_API) },
@@ -51,13 +48,4 @@ export function completeTemplate(template: Template, deployment: Deployment, fun
   throw new WeirflowError(
     `The stack would have ${count} resources, and CloudFormation allows ${MAX_RESOURCES}. Each operator takes six: merge operators, or split the job.`,
   );
-}
-
-/** The CLI repeats in `DependsOn` what an ARN in the properties already says, and linters warn of that. */
-function dropImpliedDependencies(resource: Resource): void {
-  const properties = JSON.stringify(resource.Properties);
-  resource.DependsOn &&= [resource.DependsOn]
-    .flat()
-    .filter((id) => !properties.includes(JSON.stringify(attribute(id))));
-  if (resource.DependsOn?.length === 0) delete resource.DependsOn;
 }

@@ -1,5 +1,6 @@
 import { TABLE_SETTINGS } from "../../src/platform/aws/table.js";
-import { bucketOn, namesOn, type Place } from "../deployment.js";
+import { bucketOn, namesOn } from "../deployment.js";
+import type { Place } from "../stage.js";
 import { ACCOUNT, policyDocument, type Resource, type Resources, ref, s3Arn, sub } from "./cloudformation.js";
 
 export const LOG_TABLE = "WeirflowLogTable";

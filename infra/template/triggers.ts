@@ -1,9 +1,8 @@
-import type { Notification } from "../../src/connectors/needs.js";
 import { needsOf } from "../../src/connectors/registry.js";
 import { digest } from "../../src/platform/aws/text.js";
 import { declaredId } from "../declared-resources.js";
 import type { Deployment } from "../deployment.js";
-import { type JobFunction, notificationOf } from "../functions.js";
+import type { JobFunction } from "../functions.js";
 import { attribute, type Resource, type Resources, ref } from "./cloudformation.js";
 import { arnText, mappingProperties } from "./connector-needs.js";
 
@@ -63,39 +62,6 @@ export function sourceMappings({ stage }: Deployment, fn: JobFunction): Resource
     ];
   });
   return Object.fromEntries(mappings);
-}
-
-/** As events of a function in serverless.yml. CloudFormation alone cannot subscribe to a bucket that exists. */
-export function bucketEvents({ stage }: Deployment, fn: JobFunction): object[] {
-  const notifications = (fn.sources ?? []).flatMap((source) => notificationOf(source) ?? []);
-  return notifications.reduce(addWithoutOverlap, []).map(({ bucket, prefix, suffix }) => {
-    const declared = declaredId(stage.resources, "bucket", bucket);
-    const rules = Object.entries({ prefix, suffix }).flatMap(([name, text]) =>
-      text ? [{ [name]: asFilter(text) }] : [],
-    );
-    return { s3: { bucket: declared ? ref(declared) : bucket, existing: true, event: "s3:ObjectCreated:*", rules } };
-  });
-}
-
-/** S3 refuses two filters that one key can pass, so those are widened into one. Ingest sorts the objects again. */
-function addWithoutOverlap(filters: readonly Notification[], next: Notification): Notification[] {
-  const other = filters.find(
-    ({ prefix, suffix }) =>
-      (prefix.startsWith(next.prefix) || next.prefix.startsWith(prefix)) &&
-      (suffix.endsWith(next.suffix) || next.suffix.endsWith(suffix)),
-  );
-  if (!other) return [...filters, next];
-  const shorter = (a: string, b: string): string => (a.length < b.length ? a : b);
-  const both = { ...next, prefix: shorter(other.prefix, next.prefix), suffix: shorter(other.suffix, next.suffix) };
-  return addWithoutOverlap(
-    filters.filter((filter) => filter !== other),
-    both,
-  );
-}
-
-/** S3 compares a filter with the key as its events spell it: encoded as in a form, but for the slashes. */
-function asFilter(text: string): string {
-  return new URLSearchParams({ "": text }).toString().slice(1).replaceAll("%2F", "/");
 }
 
 function mapping(fn: JobFunction, properties: object): Resource {

@@ -1,8 +1,9 @@
 import { defineJob, type Job, sinks, sources, valueState } from "weirflow";
-import { deploymentOf, type Stage } from "../../infra/deployment.js";
+import { deploymentOf } from "../../infra/deployment.js";
 import { jobFunctions } from "../../infra/functions.js";
 import { definitionOf } from "../../infra/serverless/definitions.js";
 import { readOptions } from "../../infra/serverless/read-options.js";
+import type { Stage } from "../../infra/stage.js";
 import { completeTemplate } from "../../infra/template/index.js";
 
 export function countingJob(uid = "count", options = {}) {

@@ -1,0 +1,5 @@
+/** For the user who deploys. */
+export interface Log {
+  notice(message: string): void;
+  warning(message: string): void;
+}

@@ -1,0 +1,36 @@
+import type { Resources } from "./template/cloudformation.js";
+
+/** Where a job goes. */
+export interface Stage {
+  readonly stackName: string;
+  readonly region: string;
+  readonly provider: ProviderSettings;
+  /** The service's own. */
+  readonly resources: Resources;
+  /** What the logical ids of a function's resources begin with. */
+  logicalId(functionKey: string): string;
+}
+
+/** All that the names of a stage's resources follow from. */
+export type Place = Pick<Stage, "stackName" | "region">;
+
+/** What holds for every function of the stack. */
+export interface ProviderSettings {
+  readonly architecture?: string;
+  readonly environment?: Environment;
+  readonly vpc?: Vpc;
+  readonly kmsKeyArn?: unknown;
+  readonly tracing?: { readonly lambda?: unknown };
+  readonly logRetentionInDays?: number;
+  readonly logDataProtectionPolicy?: object;
+  readonly logs?: { readonly lambda?: { readonly logGroup?: string } };
+  readonly iam?: { readonly role?: string | { readonly path?: string; readonly permissionsBoundary?: unknown } };
+}
+
+/** A value is text, or a CloudFormation function such as `Ref`. */
+export type Environment = Readonly<Record<string, unknown>>;
+
+export interface Vpc {
+  readonly securityGroupIds: unknown;
+  readonly subnetIds: unknown;
+}
