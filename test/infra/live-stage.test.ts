@@ -5,7 +5,6 @@ import { beforeEach, describe, expect, it, vi } from "vitest";
 import { DeployedCoordinator } from "../../infra/coordinator.js";
 import { LiveStage } from "../../infra/live-stage.js";
 import { readRelease, writeRelease } from "../../infra/release.js";
-import { sdkConfig } from "../../infra/serverless/framework.js";
 import { countingJob, plan } from "./support.js";
 
 // What MiniStack cannot be made to do. test/deploy has the rest.
@@ -115,12 +114,4 @@ it("lets a removal go on when the job cannot be stopped", async () => {
 it("says that a job with state ignores fromSavepoint", async () => {
   await stageWith({ fromSavepoint: "s3://bucket/savepoint-1" }).start();
   expect(log.notice).toHaveBeenCalledWith(expect.stringContaining("ignores fromSavepoint"));
-});
-
-it("takes the credentials of a CLI that has no configuration for the AWS SDK", async () => {
-  const credentials = { accessKeyId: "id", secretAccessKey: "secret", sessionToken: "token" };
-  for (const found of [credentials, { credentials }]) {
-    const provider = { getRegion: () => "eu-west-1", getCredentials: () => found };
-    expect(await sdkConfig(provider)).toEqual({ region: "eu-west-1", credentials });
-  }
 });

@@ -1,34 +1,12 @@
 import { DeleteObjectsCommand, PutObjectCommand, S3Client } from "@aws-sdk/client-s3";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { defineJob, type Sink, sinks, sources } from "weirflow";
-import { times } from "../platform/support.js";
-import { ascending, start } from "./engine.js";
-import { useServices } from "./services.js";
+import { sinks } from "weirflow";
+import { times } from "../../platform/support.js";
+import { ascending, start } from "../engine.js";
+import { useServices } from "../services.js";
+import { sendAndDie, writing } from "../sink-support.js";
 
 const services = useServices();
-
-const writing = (sink: Sink<number>, parallelism = 1) =>
-  defineJob({ name: "write", parallelism }, (job) => {
-    job
-      .source("in", sources.http<number>())
-      .keyBy((n) => n)
-      .sink("out", sink);
-  });
-
-type Engine = Awaited<ReturnType<typeof start>>;
-
-/** The sink's function dies after it has written a batch and before the batch's entry is in its log. */
-async function sendAndDie(engine: Engine, values: number[], hasWritten: () => Promise<boolean>) {
-  const { logTable } = engine.platform;
-  const put = logTable.put.bind(logTable);
-  const spy = vi.spyOn(logTable, "put").mockImplementation(async (...args) => {
-    if (await hasWritten()) throw new Error("Killed");
-    return put(...args);
-  });
-  await expect(engine.send("in", values)).rejects.toThrow("Killed");
-  spy.mockRestore();
-  await engine.host.runUntilIdle();
-}
 
 describe("sinks.s3", () => {
   async function setUp(parallelism = 1) {
@@ -132,96 +110,5 @@ describe("sinks.s3", () => {
     await engine.perform({ kind: "checkpoint" });
     expect(await engine.failures()).toEqual([expect.stringContaining("was deleted before its records were published")]);
     expect(await published()).toEqual([]);
-  });
-});
-
-describe("sinks.twoPhase", () => {
-  test("commits each record once, through a failed prepare, a death, a failed commit and a restore", async () => {
-    const open = new Map<string, number[]>();
-    const committed: number[] = [];
-    const aborted: number[] = [];
-    const failing = new Set(["prepare"]);
-    const mayFail = (step: string) => {
-      if (failing.delete(step)) throw new Error(`No ${step}`);
-    };
-    const runUntilIdle = (id: string, into: number[]) => {
-      into.push(...(open.get(id) ?? []));
-      open.delete(id);
-    };
-    const sink = sinks.twoPhase<number, string>({
-      begin: (ctx) => ctx.transactionId,
-      write: (id, records) =>
-        open.set(
-          id,
-          records.map(({ value }) => value),
-        ),
-      prepare: () => mayFail("prepare"),
-      commit: (id) => [mayFail("commit"), runUntilIdle(id, committed)],
-      abort: (id) => runUntilIdle(id, aborted),
-    });
-    const engine = await start(writing(sink));
-    await engine.send("in", [1, 2]);
-    expect(aborted).toEqual([1, 2]);
-    await engine.wait(2000);
-    await sendAndDie(engine, [3], async () => open.size === 2);
-    expect(committed).toEqual([]);
-
-    failing.add("commit");
-    const { location } = await engine.perform({ kind: "checkpoint" });
-    expect(await engine.failures()).toEqual(["No commit"]);
-    await engine.perform({ kind: "restore", from: location!, parallelism: 2 });
-    expect(committed).toEqual([1, 2, 3]);
-    await engine.send("in", [4]);
-    await engine.perform({ kind: "stop" });
-    expect(committed).toEqual([1, 2, 3, 4]);
-  });
-});
-
-describe("at least once", () => {
-  test("a record that is sent again after a death has the same id", async () => {
-    const stream = await services.stream();
-    const engine = await start(writing(sinks.kinesis({ stream: stream.name })));
-    await sendAndDie(engine, [7], async () => (await stream.records()).length > 0);
-    const [first, second, ...rest] = await stream.records();
-    expect(JSON.parse(first!.data)).toMatchObject({ id: expect.any(String), value: 7 });
-    expect([second, rest]).toEqual([first, []]);
-  });
-
-  test("a DynamoDB item follows its key across a rescale and a restore", async () => {
-    const table = await services.table();
-    const job = defineJob({ name: "sums" }, (job) => {
-      job
-        .source("in", sources.http<number>())
-        .keyBy(() => "all")
-        .reduce("sum", (a, b) => a + b)
-        .sink("out", sinks.dynamodb({ table: table.name, item: (sum) => ({ id: "all", sum }) }));
-    });
-    const engine = await start(job);
-    const sum = async () => Number((await table.items())[0]!.sum!.N);
-    await engine.send(
-      "in",
-      times(50, () => 1),
-    );
-    await engine.perform({ kind: "rescale", parallelism: 3 });
-    await engine.send("in", [1]);
-    expect(await sum()).toBe(51);
-    const { location } = await engine.perform({ kind: "savepoint" });
-    await engine.send("in", [1]);
-    const version = async () => Number((await table.items())[0]!._version!.N);
-    const before = await version();
-    await engine.perform({ kind: "restore", from: location!, parallelism: 2 });
-    expect(await sum()).toBe(52);
-    expect(await version()).toBeGreaterThan(before);
-  });
-
-  test("with dead letters on, a record that is too large is set aside and the others arrive", async () => {
-    const queue = await services.queue();
-    const job = defineJob({ name: "sizes" }, (job) => {
-      job.source("in", sources.http()).sink("out", sinks.sqs({ queue: queue.name }), { onError: "dead-letter" });
-    });
-    const engine = await start(job);
-    await engine.send("in", [1, "x".repeat(1_100_000), 2]);
-    expect((await queue.messages()).map(({ Body }) => Body).sort()).toEqual(["1", "2"]);
-    expect(await engine.deadLetters()).toMatchObject([{ error: { message: expect.stringContaining("the limit is") } }]);
   });
 });

@@ -1,92 +1,13 @@
 import { gzipSync } from "node:zlib";
 import { GetObjectCommand, S3Client } from "@aws-sdk/client-s3";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { operatorListState, sources } from "weirflow";
-import { z } from "zod";
-import { ingestEvent } from "../../src/connectors/ingest-events.js";
-import { times } from "../platform/support.js";
-import { ascending, printing, start } from "./engine.js";
-import { useServices } from "./services.js";
+import { sources } from "weirflow";
+import { ingestEvent } from "../../../src/connectors/ingest-events.js";
+import { times } from "../../platform/support.js";
+import { printing, start } from "../engine.js";
+import { useServices } from "../services.js";
 
 const services = useServices();
-
-describe("sources.http", () => {
-  test("a repeated idempotency key adds nothing, across a rescale, until it is forgotten", async () => {
-    const engine = await start(printing(sources.http({ partitions: 4, dedupeFor: "1h" })));
-    const sendAll = async () => {
-      for (let n = 0; n < 8; n += 2) await engine.send("in", [n, n + 1], { idempotencyKey: `request-${n}` });
-    };
-    await sendAll();
-    await sendAll();
-    await engine.perform({ kind: "rescale", parallelism: 3 });
-    await sendAll();
-    expect(ascending(engine.printed)).toEqual(times(8, (n) => n));
-    await engine.wait(3_600_000);
-    await sendAll();
-    expect(engine.printed).toHaveLength(16);
-  });
-});
-
-describe("sources.sqs", () => {
-  const message = (n: number, body = `${n}`, MessageGroupId?: string, queue = "orders") => ({
-    eventSource: "aws:sqs",
-    eventSourceARN: `arn:aws:sqs:us-east-1:123456789012:${queue}`,
-    messageId: `message-${n}`,
-    attributes: { MessageGroupId },
-    body,
-  });
-  const range = (from: number, to: number) => times(to - from, (i) => message(from + i));
-
-  test("messages that come again in other batches count once", async () => {
-    const engine = await start(printing(sources.sqs({ queue: "orders", partitions: 4 }), 2));
-    expect(await engine.ingest({ Records: range(0, 10) })).toEqual({ batchItemFailures: [] });
-    await engine.ingest({ Records: [...range(5, 15), message(14)] });
-    await engine.ingest({ Records: range(3, 20).reverse() });
-    expect(ascending(engine.printed)).toEqual(times(20, (n) => n));
-  });
-
-  test("a failed write fails its messages alone, and their groups stay in order when they come again", async () => {
-    const engine = await start(printing(sources.sqs({ queue: "orders.fifo", partitions: 4 })));
-    const Records = times(24, (n) => message(n, `${n}`, `group-${n % 6}`, "orders.fifo"));
-    const { logTable } = engine.platform;
-    const put = logTable.put.bind(logTable);
-    // The write lands and its reply is lost.
-    vi.spyOn(logTable, "put").mockImplementationOnce(async (...args) => {
-      await put(...args);
-      throw new Error("Timed out");
-    });
-    const reply = await engine.ingest({ Records });
-    const failed = Records.filter(({ messageId }) =>
-      reply!.batchItemFailures.some((f) => f.itemIdentifier === messageId),
-    );
-    const groups = new Set(failed.map(({ attributes }) => attributes.MessageGroupId));
-    expect(groups.size).toBeGreaterThan(0);
-    expect(groups.size).toBeLessThan(6);
-    expect(failed).toHaveLength(groups.size * 4);
-
-    await engine.ingest({ Records: failed });
-    const byGroup = (a: number, b: number) => (a % 6) - (b % 6);
-    expect(engine.printed.toSorted(byGroup)).toEqual(times(24, (n) => n).sort(byGroup));
-  });
-
-  test("a bad message is one dead letter and leaves the queue, and one that no source reads stays", async () => {
-    const engine = await start(printing(sources.sqs({ queue: "orders" }, z.number())));
-    const Records = [
-      message(1),
-      message(2, "{oops"),
-      message(3, '"three"'),
-      message(4, "4", undefined, "other"),
-      message(5),
-    ];
-    await engine.ingest({ Records });
-    expect(await engine.ingest({ Records })).toEqual({ batchItemFailures: [{ itemIdentifier: "message-4" }] });
-    expect(engine.printed).toEqual([1, 5]);
-    expect(await engine.deadLetters()).toMatchObject([
-      { value: "{oops", error: { message: expect.stringMatching(/Message message-2.*not valid JSON/) } },
-      { value: "three" },
-    ]);
-  });
-});
 
 describe("sources.s3", () => {
   const lines = (count: number, pad = "") => times(count, (n) => JSON.stringify({ n, pad })).join("\n");
@@ -191,39 +112,5 @@ describe("sources.s3", () => {
       [{ bucket: bucket.name, key: "replaced.jsonl" }, expect.stringContaining("deleted or replaced")],
       [{ posted: true }, expect.stringContaining("reads only objects")],
     ]);
-  });
-});
-
-describe("sources.custom", () => {
-  test("its position commits with its records, through a failed pull, a poll and a restore", async () => {
-    const feed = [1, 2, 3, 4];
-    let failsAt = 2;
-    const source = sources.custom({
-      state: { position: operatorListState<number>() },
-      pollInterval: "5s",
-      async pull(ctx) {
-        const [position = 0] = await ctx.state.position.get();
-        if (position === feed.length) return "idle";
-        if (feed[position]! < 0) ctx.reject(feed[position], "It is negative.");
-        else ctx.emit(feed[position]);
-        ctx.state.position.update([position + 1]);
-        if (position === failsAt) throw new Error("The feed is down.");
-        return "more";
-      },
-    });
-    const engine = await start(printing(source));
-    expect(engine.printed).toEqual([1, 2]);
-    expect(await engine.failures()).toEqual(["The feed is down."]);
-    failsAt = -1;
-    await engine.wait(2000);
-    const { location } = await engine.perform({ kind: "savepoint" });
-
-    feed.push(-5, 6);
-    await engine.wait(6000);
-    expect(engine.printed).toEqual([1, 2, 3, 4, 6]);
-    expect(await engine.deadLetters()).toMatchObject([{ value: -5, error: { message: "It is negative." } }]);
-    await engine.perform({ kind: "restore", from: location! });
-    await engine.wait(6000);
-    expect(engine.printed).toEqual([1, 2, 3, 4, 6, 6]);
   });
 });
