@@ -1,5 +1,5 @@
-import { readFileSync, writeFileSync } from "node:fs";
-import { gunzipSync, gzipSync } from "node:zlib";
+import { readFileSync } from "node:fs";
+import { gunzipSync } from "node:zlib";
 import { defineJob, mapState, sinks, sources, valueState, windows } from "weirflow";
 
 export const STORED_AT = Date.UTC(2025, 0, 1);
@@ -38,15 +38,6 @@ export function storedJob(committed = []) {
 }
 
 const TABLES = ["logTable", "stateTable"];
-
-export async function dumpPlatform(platform, file) {
-  const base64 = (data) => data && Buffer.from(data).toString("base64");
-  const dump = { blobs: [] };
-  for (const table of TABLES)
-    dump[table] = platform[table].items().map((item) => ({ ...item, data: base64(item.data) }));
-  for await (const { name } of platform.blobs.list("")) dump.blobs.push([name, base64(await platform.blobs.get(name))]);
-  writeFileSync(file, gzipSync(JSON.stringify(dump)));
-}
 
 export async function loadPlatform(platform, file) {
   const dump = JSON.parse(gunzipSync(readFileSync(file)).toString());
