@@ -1,10 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { copyFile, cp, mkdir, mkdtemp, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { build } from "esbuild";
-import { afterAll, beforeAll, onTestFinished } from "vitest";
+import { inject, onTestFinished } from "vitest";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
@@ -13,26 +11,11 @@ interface Options {
   env?: NodeJS.ProcessEnv;
 }
 
-/** Compiles the package for this test file, so that the tests run the real command and never a stale `dist`. */
+/** The real command, from the package that test/support/compile.ts has compiled for this run. */
 export function useCli() {
-  let folder: string;
-  beforeAll(async () => {
-    const cache = join(ROOT, "node_modules/.cache");
-    await mkdir(cache, { recursive: true });
-    folder = await mkdtemp(join(cache, "weirflow-"));
-    await copyFile(join(ROOT, "package.json"), join(folder, "package.json"));
-    const { files } = JSON.parse(await readFile(join(ROOT, "package.json"), "utf8"));
-    for (const path of files.filter((path) => path !== "dist")) {
-      await cp(join(ROOT, path), join(folder, path), { recursive: true });
-    }
-    const entryPoints = ["src/**/*.ts", "handlers/**/*.ts", "infra/**/*.ts"];
-    await build({ absWorkingDir: ROOT, entryPoints, outdir: join(folder, "dist"), outbase: ".", target: "node20.19" });
-  });
-  afterAll(() => rm(folder, { recursive: true, force: true }));
-
   /** `output` fills as the command runs. A command that outlives its test is killed. */
   function start(args: string[], { cwd = ROOT, env }: Options = {}) {
-    const main = join(folder, "dist/src/cli/main.js");
+    const main = join(inject("compiledPackage"), "dist/src/cli/main.js");
     const child = spawn(process.execPath, [main, ...args], { cwd, env: { ...process.env, ...env } });
     onTestFinished(() => void child.kill("SIGKILL"));
     const output = { stdout: "", stderr: "" };

@@ -3,6 +3,7 @@ import { rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, vi } from "vitest";
 import { holdAgainstSpec } from "../http/openapi.js";
+import { temporaryFolder } from "../platform/support.js";
 
 export const eventually = <T>(check: () => T | Promise<T>) => vi.waitFor(check, { timeout: 200_000, interval: 50 });
 
@@ -34,6 +35,13 @@ export default defineJob({ name: "counter", ${options} }, (job) => {
 export async function saveJob(folder: string, source: string) {
   await writeFile(join(folder, "job.tmp"), source);
   await rename(join(folder, "job.tmp"), join(folder, "job.ts"));
+}
+
+/** A new folder with this job.ts. */
+export async function project(source: string) {
+  const folder = await temporaryFolder();
+  await saveJob(folder, source);
+  return folder;
 }
 
 export function spawnDev(cli, cwd: string, dataDir = "data", ...flags: string[]) {

@@ -3,7 +3,9 @@ import { runSeeds } from "./engine.mjs";
 import { CALL_FAULTS, OTHER_FAULTS } from "./plan.js";
 import type { Result } from "./simulation.js";
 
-const SEEDS = 300;
+const ALL_SEEDS = 300;
+/** `npm test` runs only the first few, which need not meet the rarer faults. `npm run test:scenarios` runs all. */
+const SEEDS = Number(process.env.SIMULATION_SEEDS ?? ALL_SEEDS);
 const PATHS = [
   ...["spilled entry", "partly read entry", "flush at a bound", "flush handed over", "rewrite handed over", "merge"],
   ...["back-pressure", "probe", "partial batch", "aborted barrier", "launch in place", "launch with a load"],
@@ -16,9 +18,10 @@ async function resultsOf(options) {
   return results;
 }
 
-test(`the guarantees hold in ${SEEDS} seeds, which meet every fault and take every path`, async () => {
+test(`the guarantees hold in ${SEEDS} seeds, and ${ALL_SEEDS} meet every fault and take every path`, async () => {
   const results = await resultsOf({ seeds: SEEDS });
   expect(results.flatMap(({ seed, violation }) => (violation ? [{ seed, ...violation }] : []))).toEqual([]);
+  if (SEEDS < ALL_SEEDS) return;
   const reached = new Set(results.flatMap(({ counts }) => Object.keys(counts)));
   expect([...CALL_FAULTS, ...OTHER_FAULTS, ...PATHS].filter((name) => !reached.has(name))).toEqual([]);
 }, 900_000);
