@@ -6,6 +6,8 @@ import { expect, test } from "vitest";
 const LAYERS = [
   ["src/cli"],
   ["src/dashboard"],
+  ["src/estimate"],
+  ["infra/serverless", "infra/index.ts"],
   ["infra"],
   ["src/local"],
   ["src/bundle"],
@@ -33,20 +35,35 @@ const layerOf = (file) => LAYERS.findIndex((places) => within(file, places));
 
 const files = ["src", "handlers", "infra"].flatMap((folder) =>
   readdirSync(join(root, folder), { recursive: true })
-    .filter((name) => name.endsWith(".ts"))
+    .filter((name) => /\.tsx?$/.test(name))
     .map((name) => join(folder, name)),
 );
 
-const imports = files.flatMap((file) =>
-  [
-    ...readFileSync(join(root, file), "utf8").matchAll(
-      /(?:^(?:import|export|\}).* from |^import |\bimport\()"([^"]+)"/gm,
-    ),
-  ].map(([, target]) => ({
-    file,
-    target: target.startsWith(".") ? relative(".", join(dirname(file), target)).replace(/\.js$/, ".ts") : target,
-  })),
-);
+/** Types count, and so does what is imported on demand. A relative import gives the file that TypeScript would take. */
+function importsOf(file, source, known) {
+  const found = source.matchAll(/(?:^(?:import|export|\}).* from |^import |\bimport\(\s*)"([^"]+)"/gm);
+  return [...found].map(([, target]) => {
+    if (!target.startsWith(".")) return { file, target };
+    const path = relative(".", join(dirname(file), target)).replace(/\.js$/, ".ts");
+    return { file, target: known.includes(`${path}x`) ? `${path}x` : path };
+  });
+}
+
+/** At least one circle for each group of files that reach each other. */
+function circlesIn(imports) {
+  const circles = [];
+  const seen = new Set();
+  const visit = (file, path) => {
+    if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file].join(" -> "));
+    if (seen.has(file)) return;
+    seen.add(file);
+    for (const each of imports) if (each.file === file) visit(each.target, [...path, file]);
+  };
+  for (const { file } of imports) visit(file, []);
+  return circles;
+}
+
+const imports = files.flatMap((file) => importsOf(file, readFileSync(join(root, file), "utf8"), files));
 
 test("every file is in a layer", () => {
   expect(imports.length).toBeGreaterThan(files.length);
@@ -55,6 +72,24 @@ test("every file is in a layer", () => {
 
 test("imports point one way", () => {
   expect(imports.filter(({ file, target }) => files.includes(target) && layerOf(target) < layerOf(file))).toEqual([]);
+});
+
+test("no imports form a circle", () => {
+  expect(circlesIn(imports)).toEqual([]);
+});
+
+test.each([
+  'import { a } from "../a.js";',
+  'import type { A } from "../a.js";',
+  'import {\n  type A,\n} from "../a.js";',
+  'export type * from "../a.js";',
+  'import "../a.js";',
+  'type A = import("../a.js").A;',
+  'const a = await import(\n  "../a.js"\n);',
+])("a circle is found that ends with %j", (closing) => {
+  const sources = { "a.ts": 'import "./b.js";', "b.tsx": 'import "./below/c.js";', "below/c.ts": closing };
+  const planted = Object.entries(sources).flatMap(([file, source]) => importsOf(file, source, Object.keys(sources)));
+  expect(circlesIn(planted)).toEqual(["a.ts -> b.tsx -> below/c.ts -> a.ts"]);
 });
 
 test("the engine reaches the world only through the ports", () => {

@@ -14,7 +14,6 @@ import { startEmulators } from "../local/emulators.js";
 import { useLocalEnv } from "../local/local-env.js";
 import { serveOnLoopback } from "../local/loopback-server.js";
 import { type ErrorInfo, quote } from "../util/errors.js";
-import type { DevFlags } from "./commands/dev.js";
 import { exitWhenFlushed, interruption } from "./exit.js";
 import { describeDeath, describeTaskFailure } from "./failure-text.js";
 import { fileError } from "./files.js";
@@ -22,6 +21,14 @@ import { valueLines } from "./format.js";
 import { Screen } from "./screen.js";
 import { existingSnapshot } from "./snapshots.js";
 import { printable } from "./terminal.js";
+
+export interface DevFlags {
+  readonly port: number;
+  readonly dataDir: string;
+  readonly from?: string;
+  readonly allowNonRestoredState?: boolean;
+  readonly quiet?: boolean;
+}
 
 /** Runs until it is interrupted. */
 export async function dev(jobFile: string, flags: DevFlags): Promise<void> {

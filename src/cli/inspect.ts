@@ -1,11 +1,18 @@
 import { keysSpelled } from "../state/keys.js";
 import { readSnapshot } from "../state-processor/read.js";
 import { quote } from "../util/errors.js";
-import type { InspectFlags } from "./commands/inspect.js";
 import { plural, showTime } from "./format.js";
 import { s3At } from "./snapshots.js";
 import { StatusLine } from "./status-line.js";
 import { printable, printJson } from "./terminal.js";
+
+export interface InspectFlags {
+  readonly operator?: string;
+  readonly state?: string;
+  readonly key?: string;
+  readonly internal?: boolean;
+  readonly endpoint?: string;
+}
 
 const ENTRIES_PER_PROGRESS = 1000;
 

@@ -6,11 +6,15 @@ import { HttpError, refusal, reply } from "../../http/app.js";
 import { MAX_REQUEST_BYTES, readBytes } from "../../http/input.js";
 import { serveOnLoopback } from "../../local/loopback-server.js";
 import { errorInfo } from "../../util/errors.js";
-import type { UiFlags } from "../commands/ui.js";
 import { interruption } from "../exit.js";
+import type { TargetFlags } from "../flags.js";
 import { print } from "../terminal.js";
 import { type ApiClient, ApiError } from "./api-client.js";
 import { connect } from "./connect.js";
+
+export interface UiFlags extends TargetFlags {
+  readonly port: number;
+}
 
 /** Runs until it is interrupted. */
 export async function ui(flags: UiFlags): Promise<void> {

@@ -1,14 +1,7 @@
 import type { Command } from "commander";
+import type { DevFlags } from "../dev.js";
 import { ALWAYS_JSON, DEFAULT_PORT, portNumber } from "../flags.js";
 import { declare, type Help } from "./declare.js";
-
-export interface DevFlags {
-  readonly port: number;
-  readonly dataDir: string;
-  readonly from?: string;
-  readonly allowNonRestoredState?: boolean;
-  readonly quiet?: boolean;
-}
 
 const HELP: Help = {
   summary: "keep a job, its API and its dashboard running on this machine",

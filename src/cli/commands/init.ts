@@ -1,9 +1,6 @@
 import type { Command } from "commander";
+import type { InitFlags } from "../init/init.js";
 import { declare, type Help } from "./declare.js";
-
-export interface InitFlags {
-  readonly package?: string;
-}
 
 const HELP: Help = {
   summary: "start a project with a job, its test and serverless.yml",

@@ -1,14 +1,7 @@
 import type { Command } from "commander";
 import { ALWAYS_JSON, httpUrl } from "../flags.js";
+import type { InspectFlags } from "../inspect.js";
 import { declare, type Help } from "./declare.js";
-
-export interface InspectFlags {
-  readonly operator?: string;
-  readonly state?: string;
-  readonly key?: string;
-  readonly internal?: boolean;
-  readonly endpoint?: string;
-}
 
 const HELP: Help = {
   summary: "print the state in a savepoint or checkpoint",

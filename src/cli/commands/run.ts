@@ -1,24 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { ALWAYS_JSON, type FileFlags, httpUrl, positiveInteger, repeated, withFileFlags } from "../flags.js";
+import { ALWAYS_JSON, httpUrl, positiveInteger, repeated, withFileFlags } from "../flags.js";
+import { BACKENDS, type RunFlags } from "../run/run-flags.js";
 import { declare, type Help } from "./declare.js";
 
-export interface RunFlags extends FileFlags {
-  readonly input?: readonly string[];
-  readonly output?: string;
-  readonly deadLetters?: string;
-  readonly report?: string;
-  readonly parallelism?: number;
-  readonly backend?: (typeof BACKENDS)[number];
-  readonly cold?: boolean;
-  /** In seconds. */
-  readonly timeout: number;
-  readonly endpoint?: string;
-  readonly savepoint?: string;
-  readonly from?: string;
-  readonly allowNonRestoredState?: boolean;
-}
-
-const BACKENDS = ["dynamodb", "heap", "memory"] as const;
 const MAX_TIMEOUT_SECONDS = 900;
 
 const HELP: Help = {

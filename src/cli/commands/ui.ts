@@ -1,10 +1,7 @@
 import type { Command } from "commander";
-import { DEFAULT_PORT, portNumber, type TargetFlags, withTargetFlags } from "../flags.js";
+import type { UiFlags } from "../client/ui.js";
+import { DEFAULT_PORT, portNumber, withTargetFlags } from "../flags.js";
 import { declare, type Help } from "./declare.js";
-
-export interface UiFlags extends TargetFlags {
-  readonly port: number;
-}
 
 const HELP: Help = {
   summary: "serve the dashboard of a deployed job",

@@ -2,11 +2,14 @@ import { mkdir, realpath, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { hasCode } from "../../platform/folder/files.js";
 import { quote } from "../../util/errors.js";
-import type { InitFlags } from "../commands/init.js";
 import { fileError } from "../files.js";
 import { print } from "../terminal.js";
 import { dependenciesIn, weirflowSpec } from "./dependency.js";
 import { projectFiles, projectName, TOOLS } from "./project.js";
+
+export interface InitFlags {
+  readonly package?: string;
+}
 
 export async function init(dir: string, flags: InitFlags): Promise<void> {
   // A path in package.json is read from the real folder, and /tmp is a link on some systems.

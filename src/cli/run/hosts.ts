@@ -9,7 +9,7 @@ import type { ClientConfig } from "../../platform/aws/clients.js";
 import type { Monitor, Platform } from "../../platform/ports.js";
 import { randomId } from "../../platform/system.js";
 import { type ErrorInfo, errorInfo, WeirflowError } from "../../util/errors.js";
-import type { RunFlags } from "../commands/run.js";
+import type { RunFlags } from "./run-flags.js";
 
 /** Where a run takes place. */
 export interface RunHost {

@@ -1,10 +1,10 @@
 import type { LoadedJob } from "../../bundle/load-job.js";
 import { type JobConfig, resolveJob } from "../../job/resolve.js";
-import type { RunFlags } from "../commands/run.js";
 import { createOutput, type OutputFile } from "../files.js";
 import { emptyPlace, existingSnapshot } from "../snapshots.js";
 import { checkNotOverwritten, type Input, openInputs } from "./inputs.js";
 import { SinkOutput, sinkPath } from "./output.js";
+import type { RunFlags } from "./run-flags.js";
 
 /** What the flags come to. */
 export interface Plan {

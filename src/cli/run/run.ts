@@ -5,7 +5,6 @@ import type { Job } from "../../job/define-job.js";
 import { localClientConfig } from "../../local/emulators.js";
 import { useLocalEnv } from "../../local/local-env.js";
 import { errorInfo, WeirflowError } from "../../util/errors.js";
-import type { RunFlags } from "../commands/run.js";
 import { exitWhenFlushed, interruption } from "../exit.js";
 import { showNumber } from "../format.js";
 import { Screen } from "../screen.js";
@@ -16,6 +15,7 @@ import { Feeder } from "./feeder.js";
 import { type RunHost, runsInMemory, startHost } from "./hosts.js";
 import { type Plan, planRun } from "./plan.js";
 import { costOf, describeProgress, type Report, summarise } from "./report.js";
+import type { RunFlags } from "./run-flags.js";
 import { JobWatch } from "./watch.js";
 
 export async function run(jobFile: string, flags: RunFlags): Promise<void> {

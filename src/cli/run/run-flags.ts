@@ -1,0 +1,19 @@
+import type { FileFlags } from "../flags.js";
+
+export const BACKENDS = ["dynamodb", "heap", "memory"] as const;
+
+export interface RunFlags extends FileFlags {
+  readonly input?: readonly string[];
+  readonly output?: string;
+  readonly deadLetters?: string;
+  readonly report?: string;
+  readonly parallelism?: number;
+  readonly backend?: (typeof BACKENDS)[number];
+  readonly cold?: boolean;
+  /** In seconds. */
+  readonly timeout: number;
+  readonly endpoint?: string;
+  readonly savepoint?: string;
+  readonly from?: string;
+  readonly allowNonRestoredState?: boolean;
+}
