@@ -1,4 +1,4 @@
-import { readdir, writeFile } from "node:fs/promises";
+import { readdir, symlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { FolderBlobs } from "../../src/platform/folder/blobs.js";
@@ -39,6 +39,25 @@ test("a put succeeds while deletes remove its folder", async () => {
     }
   };
   await Promise.all(times(3, churn));
+});
+
+test.each([
+  ["a", "it is a folder"],
+  ["a/b/c", "one of the folders above it is a file"],
+  ["a/b/c/d", "one of the folders above it is a file"],
+])("%j cannot be a blob beside a/b, and counts as missing", async (name, fault) => {
+  const blobs = new FolderBlobs(await temporaryFolder());
+  await blobs.put("a/b", bytes("x"));
+  const refusal = { name: "WeirflowError", message: expect.stringContaining(`"${blobs.location}": ${fault}.`) };
+  await expect(blobs.put(name, bytes("y"))).rejects.toMatchObject(refusal);
+  expect(await blobs.get(name)).toBeUndefined();
+  expect(text(await blobs.get("a/b"))).toBe("x");
+});
+
+test("a put below a link that leads nowhere fails, and does not try for ever", async () => {
+  const blobs = new FolderBlobs(await temporaryFolder());
+  await symlink("nowhere", join(blobs.location, "a"));
+  await expect(blobs.put("a/b", bytes("x"))).rejects.toMatchObject({ code: "ENOENT" });
 });
 
 test("a reader never sees a part of a blob", async () => {

@@ -1,12 +1,11 @@
-import { readdir, rmdir, stat, unlink } from "node:fs/promises";
+import { rmdir, stat, unlink } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import pMap from "p-map";
 import { quote, WeirflowError } from "../../util/errors.js";
 import type { BlobInfo, BlobStore, ByteRange } from "../ports.js";
-import { hasCode, readBytes, UNFINISHED_SUFFIX, unlessMissing, writeDurably } from "./files.js";
+import { hasCode, namesIn, readBytes, UNFINISHED_SUFFIX, unlessMissing, writeDurably } from "./files.js";
 
 const MAX_PARALLEL_DELETES = 16;
-const MAX_WRITE_TRIES = 20;
 
 /** One file for each blob. Unlike in S3, a name cannot be both a blob and the folder of others. */
 export class FolderBlobs implements BlobStore {
@@ -17,14 +16,16 @@ export class FolderBlobs implements BlobStore {
   }
 
   async put(name: string, data: Uint8Array): Promise<void> {
-    const path = this.#path(name);
-    for (let tries = 1; ; tries++) {
-      try {
-        return await writeDurably(path, data);
-      } catch (error) {
-        // A delete can remove the folder in the moment when it is made and still empty.
-        if (!hasCode(error, "ENOENT") || tries === MAX_WRITE_TRIES) throw error;
-      }
+    try {
+      await writeDurably(this.#path(name), data);
+    } catch (error) {
+      if (!hasCode(error, "ENOTDIR", "EISDIR")) throw error;
+      const fault = hasCode(error, "EISDIR") ? "it is a folder" : "one of the folders above it is a file";
+      throw new WeirflowError(
+        `Cannot write ${quote(name)} in ${quote(this.location)}: ${fault}. Unlike in S3, a name cannot be both a file ` +
+          "and a folder. Use another name, or remove what is in the way.",
+        { cause: error },
+      );
     }
   }
 
@@ -45,9 +46,8 @@ export class FolderBlobs implements BlobStore {
   /** `folder` is empty for the top, and otherwise ends with a slash. */
   async *#walk(folder: string, prefix: string, after: string): AsyncIterable<BlobInfo> {
     const path = folder === "" ? this.location : this.#path(folder.slice(0, -1));
-    const entries = (await unlessMissing(readdir(path, { withFileTypes: true }))) ?? [];
     // With its slash, a folder sorts where the names inside it do.
-    const names = entries.map((entry) => folder + entry.name + (entry.isDirectory() ? "/" : ""));
+    const names = (await namesIn(path)).map((name) => folder + name);
     for (const name of names.filter((name) => name.startsWith(prefix)).sort()) {
       if (!isLegalPart(name.slice(folder.length).replace(/\/$/, ""))) continue;
       if (name.endsWith("/")) {
