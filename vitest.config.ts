@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { configDefaults, defineConfig, type ViteUserConfig } from "vitest/config";
+import { filesToIsolate } from "./test/support/isolation.js";
 
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
@@ -34,11 +35,8 @@ export function suite({ env, ...test }: NonNullable<ViteUserConfig["test"]>): Vi
   };
 }
 
-/**
- * These replace modules, the SDK's clients or the environment, so each file gets a new process.
- * The others take turns in one process a core, which loads the engine and the SDK once. They undo what they change.
- */
-const ISOLATED = ["test/connectors/**/*.test.ts", "test/infra/**/*.test.ts"];
+/** Each of these gets a new process. The others take turns in a few, which load the engine and the SDK only once. */
+const ISOLATED = filesToIsolate();
 
 export default defineConfig(
   suite({
