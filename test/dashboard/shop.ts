@@ -12,7 +12,7 @@ function checked(order: Order) {
   return order;
 }
 
-export default defineJob({ name: "shop", checkpoints: { interval: "10s" } }, (job) => {
+export default defineJob({ name: "shop", batchWindow: 0, checkpoints: { interval: "10s" } }, (job) => {
   const orders = job
     .source("orders", sources.http<Order>())
     .map(checked)

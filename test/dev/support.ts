@@ -13,7 +13,7 @@ export const SLOW = { timeout: 600_000 };
 /** Adds `step` to a key's total for each record. One with `wait` also sets a timer, and one with `fail` throws. */
 export function counterSource({ step = 1, uid = "count", state = "", options = "", fails = true, more = "" } = {}) {
   return `import { defineJob, sinks, sources, valueState } from "weirflow";
-export default defineJob({ name: "counter", ${options} }, (job) => {
+export default defineJob({ name: "counter", batchWindow: 0, ${options} }, (job) => {
   const totals = job.source("in", sources.http<any>()).keyBy((record) => record.key).process("${uid}", {
     state: { total: valueState<number>({ ${state} }) },
     async onRecord(record, ctx) {

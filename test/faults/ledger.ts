@@ -15,7 +15,7 @@ export function seeded(name: string) {
  * Each branch, on the heap backend, adds up what its accounts emit.
  */
 export const LEDGER_JOB = `import { defineJob, sinks, sources, valueState } from "weirflow";
-export default defineJob({ name: "ledger", parallelism: 2, checkpoints: { interval: "1s" } }, (job) => {
+export default defineJob({ name: "ledger", batchWindow: 0, parallelism: 2, checkpoints: { interval: "1s" } }, (job) => {
   job
     .source("in", sources.http<any>({ partitions: 2 }))
     .keyBy((record) => record.account)

@@ -73,7 +73,7 @@ describe("the local host", () => {
       file,
       `import { defineJob, sinks, sources } from "weirflow";
       let calls = 0;
-      export default defineJob({ name: "test", checkpoints: { interval: false } }, (job) => {
+      export default defineJob({ name: "test", batchWindow: 0, checkpoints: { interval: false } }, (job) => {
         job.source("in", sources.http<string>()).map((value) => { calls++; ${step} }).sink("out", sinks.log());
       });`,
     );
