@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { type Browser, chromium, type Locator } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
-import { spawnDev, whenReady } from "../dev/support.js";
+import { spawnDev, whenReady } from "../local/dev/support.js";
 
 /** Without these Chromium calls its maker at every start. */
 const FLAGS = [

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { startEmulators } from "../../src/local/emulators.js";
 import { jsonLines, useCli } from "../cli/support.js";
-import { saveJob } from "../dev/support.js";
+import { saveJob } from "../local/dev/support.js";
 import { temporaryFolder } from "../platform/support.js";
 import { ACCOUNTS, LEDGER_JOB, Ledger, SEED, seeded } from "./ledger.js";
 import { startFlakyProxy } from "./proxy.js";

@@ -1,7 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { useCli } from "../cli/support.js";
-import { eventually, kill9, saveJob, spawnDev, whenReady } from "../dev/support.js";
+import { eventually, kill9, saveJob, spawnDev, whenReady } from "../local/dev/support.js";
 import { temporaryFolder } from "../platform/support.js";
 import { ACCOUNTS, LEDGER_JOB, Ledger, SEED, seeded } from "./ledger.js";
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { readSnapshot } from "weirflow/snapshots";
 import { useCli } from "../cli/support.js";
-import { eventually, SLOW, spawnDev, whenReady } from "../dev/support.js";
+import { eventually, SLOW, spawnDev, whenReady } from "../local/dev/support.js";
 import { collect, temporaryFolder } from "../platform/support.js";
 import { readArchive, unpackFolder } from "./archive.mjs";
 import { headersOf } from "./jobs/aws-events.mjs";

@@ -1,7 +1,7 @@
 import { mkdir, readdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { jsonLines, useCli } from "../cli/support.js";
+import { jsonLines, useCli } from "../../cli/support.js";
 import { counterSource, eventually, project, SLOW, spawnDev, whenReady } from "./support.js";
 
 const cli = useCli();

@@ -1,9 +1,9 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { jsonLines, useCli } from "../cli/support.js";
-import { temporaryFolder } from "../platform/support.js";
-import { counterSource, eventually, saveJob, spawnDev, whenReady } from "./support.js";
+import { counterSource, eventually, saveJob, spawnDev, whenReady } from "../../local/dev/support.js";
+import { temporaryFolder } from "../../platform/support.js";
+import { jsonLines, useCli } from "../support.js";
 
 const cli = useCli();
 

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, vi } from "vitest";
-import { holdAgainstSpec } from "../http/openapi.js";
-import { temporaryFolder } from "../platform/support.js";
+import { holdAgainstSpec } from "../../http/openapi.js";
+import { temporaryFolder } from "../../platform/support.js";
 
 export const eventually = <T>(check: () => T | Promise<T>) => vi.waitFor(check, { timeout: 200_000, interval: 50 });
 

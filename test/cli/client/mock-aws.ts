@@ -1,7 +1,7 @@
 import { createHash, createHmac } from "node:crypto";
 import { devNull } from "node:os";
-import { serveOnLoopback } from "../../src/local/loopback-server.js";
-import { cloudWatchMonitor } from "../../src/platform/aws/monitor.js";
+import { serveOnLoopback } from "../../../src/local/loopback-server.js";
+import { cloudWatchMonitor } from "../../../src/platform/aws/monitor.js";
 
 export const CREDENTIALS = { id: "dummy", secret: "dummy-secret", token: "dummy-token" };
 

@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
 import { defineJob, sinks, sources } from "weirflow";
-import { resolveJob } from "../../src/job/resolve.js";
-import { sendToInbox } from "../../src/log/inbox.js";
-import type { ClientHook } from "../../src/platform/aws/clients.js";
-import { memoryPlatform } from "../../src/platform/memory/index.js";
-import { MemoryHost } from "../../src/testing/memory-host.js";
-import { times, useEmulators } from "./support.js";
+import { resolveJob } from "../../../src/job/resolve.js";
+import { sendToInbox } from "../../../src/log/inbox.js";
+import type { ClientHook } from "../../../src/platform/aws/clients.js";
+import { memoryPlatform } from "../../../src/platform/memory/index.js";
+import { MemoryHost } from "../../../src/testing/memory-host.js";
+import { times, useEmulators } from "../support.js";
 
 const deploy = useEmulators();
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { type Trigger, windows } from "weirflow";
-import { firings, sendAt, startWindows, stored } from "./support.js";
+import { firings, sendAt, startWindows, stored } from "../support.js";
 
 const cold = { cold: true };
 

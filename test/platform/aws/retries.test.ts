@@ -3,10 +3,10 @@ import { createServer, type IncomingMessage, request, type ServerResponse } from
 import type { AddressInfo } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
-import { Meter } from "../../src/local/meter.js";
-import type { Service } from "../../src/platform/aws/clients.js";
-import { awsPlatform } from "../../src/platform/aws/index.js";
-import { bytes, silent, text, useEmulators } from "./support.js";
+import { Meter } from "../../../src/local/meter.js";
+import type { Service } from "../../../src/platform/aws/clients.js";
+import { awsPlatform } from "../../../src/platform/aws/index.js";
+import { bytes, silent, text, useEmulators } from "../support.js";
 
 const deploy = useEmulators();
 

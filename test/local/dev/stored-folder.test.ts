@@ -2,8 +2,8 @@ import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { jsonLines, useCli } from "../cli/support.js";
-import { temporaryFolder } from "../platform/support.js";
+import { jsonLines, useCli } from "../../cli/support.js";
+import { temporaryFolder } from "../../platform/support.js";
 import { SLOW, saveJob, spawnDev, whenReady } from "./support.js";
 
 // Users' data folders hold what these do. If this fails, fix the code: never make a fixture again.
@@ -12,7 +12,7 @@ const cli = useCli();
 
 async function unpack(name: string) {
   const folder = await temporaryFolder();
-  const files = JSON.parse(String(gunzipSync(await readFile(join(import.meta.dirname, "../fixtures", name)))));
+  const files = JSON.parse(String(gunzipSync(await readFile(join(import.meta.dirname, "../../fixtures", name)))));
   for (const [path, content] of Object.entries<string>(files)) {
     await mkdir(dirname(join(folder, path)), { recursive: true });
     await writeFile(join(folder, path), content, "base64");

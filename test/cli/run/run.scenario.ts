@@ -1,10 +1,10 @@
 import { readdir } from "node:fs/promises";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { startEmulators } from "../../src/local/emulators.js";
-import { startFlakyProxy } from "../faults/proxy.js";
-import { temporaryFolder } from "../platform/support.js";
-import { project, WORD_COUNT } from "./run-project.js";
-import { jsonLines, useCli } from "./support.js";
+import { startEmulators } from "../../../src/local/emulators.js";
+import { startFlakyProxy } from "../../faults/proxy.js";
+import { temporaryFolder } from "../../platform/support.js";
+import { jsonLines, useCli } from "../support.js";
+import { project, WORD_COUNT } from "./support.js";
 
 const PATIENCE = { timeout: 100_000, interval: 50 };
 const cli = useCli();

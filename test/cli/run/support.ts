@@ -1,7 +1,7 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { temporaryFolder } from "../platform/support.js";
-import { ROOT, useCli } from "./support.js";
+import { temporaryFolder } from "../../platform/support.js";
+import { ROOT, useCli } from "../support.js";
 
 export const WORD_COUNT = join(ROOT, "examples/word-count/job.ts");
 const cli = useCli();

@@ -1,13 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import type { StateStore } from "weirflow";
-import { memoryPlatform } from "../../src/platform/memory/index.js";
-import { DynamoDbStore, isLargeValueInUse } from "../../src/state/backends/dynamodb.js";
-import { HeapStore } from "../../src/state/backends/heap.js";
-import { StateCache } from "../../src/state/cache.js";
-import { resolveTtl } from "../../src/state/ttl.js";
-import { collect, padded, times, useEmulators } from "../platform/support.js";
-import { ownBackend } from "./own-backend.js";
+import { memoryPlatform } from "../../../src/platform/memory/index.js";
+import { DynamoDbStore, isLargeValueInUse } from "../../../src/state/backends/dynamodb.js";
+import { HeapStore } from "../../../src/state/backends/heap.js";
+import { StateCache } from "../../../src/state/cache.js";
+import { resolveTtl } from "../../../src/state/ttl.js";
+import { collect, padded, times, useEmulators } from "../../platform/support.js";
+import { ownBackend } from "../own-backend.js";
 
 const scope = { job: "job", generation: 1, operator: "count #1" };
 const put = (address: string, v: unknown, keyGroup = 0) => ({

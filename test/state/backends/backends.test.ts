@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import { aggregatingState, listState, mapState, rawState, reducingState, valueState } from "weirflow";
-import { collect, times } from "../platform/support.js";
-import { BACKENDS, backendNamed, probe, toBackend } from "./probe.js";
+import { collect, times } from "../../platform/support.js";
+import { BACKENDS, backendNamed, probe, toBackend } from "../probe.js";
 
 const mean = {
   create: () => ({ sum: 0, count: 0 }),

@@ -3,9 +3,9 @@ import { DeleteObjectsCommand, GetObjectCommand, ListObjectsV2Command } from "@a
 import { SendMessageBatchCommand, SendMessageCommand } from "@aws-sdk/client-sqs";
 import { mockClient } from "aws-sdk-client-mock";
 import { describe, expect, test } from "vitest";
-import { localClientConfig } from "../../src/local/emulators.js";
-import { awsPlatform } from "../../src/platform/aws/index.js";
-import { collect, padded, silent, times } from "./support.js";
+import { localClientConfig } from "../../../src/local/emulators.js";
+import { awsPlatform } from "../../../src/platform/aws/index.js";
+import { collect, padded, silent, times } from "../support.js";
 
 /** What AWS does and no emulator does. No request leaves the mocks. */
 function mocked() {

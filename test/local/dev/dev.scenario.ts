@@ -1,7 +1,7 @@
 import { cp, mkdir, readdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { useCli } from "../cli/support.js";
+import { useCli } from "../../cli/support.js";
 import { counterSource, eventually, project, saveJob, spawnDev, whenReady } from "./support.js";
 
 const cli = useCli();

@@ -1,12 +1,12 @@
 import { pathToFileURL } from "node:url";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { decodeBell, encodeBell } from "../../src/platform/aws/bell-format.js";
-import { awsPlatform } from "../../src/platform/aws/index.js";
-import { cloudWatchMonitor } from "../../src/platform/aws/monitor.js";
-import { resourceNames } from "../../src/platform/aws/names.js";
-import { WeirflowError } from "../../src/util/errors.js";
-import { silent, temporaryFolder } from "./support.js";
+import { decodeBell, encodeBell } from "../../../src/platform/aws/bell-format.js";
+import { awsPlatform } from "../../../src/platform/aws/index.js";
+import { cloudWatchMonitor } from "../../../src/platform/aws/monitor.js";
+import { resourceNames } from "../../../src/platform/aws/names.js";
+import { WeirflowError } from "../../../src/util/errors.js";
+import { silent, temporaryFolder } from "../support.js";
 
 describe("resource names", () => {
   test("stay as deployed jobs know them", () => {

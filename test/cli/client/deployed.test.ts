@@ -2,10 +2,10 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { defineJob, sinks, sources } from "weirflow";
-import { resourceNames } from "../../src/platform/aws/names.js";
-import { jsonLines, useCli } from "../cli/support.js";
-import { keyed, serveJob } from "../http/support.js";
-import { temporaryFolder } from "../platform/support.js";
+import { resourceNames } from "../../../src/platform/aws/names.js";
+import { keyed, serveJob } from "../../http/support.js";
+import { temporaryFolder } from "../../platform/support.js";
+import { jsonLines, useCli } from "../support.js";
 import { CREDENTIALS, serveAsDeployed } from "./mock-aws.js";
 
 const cli = useCli();

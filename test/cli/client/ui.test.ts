@@ -1,10 +1,10 @@
 import { once } from "node:events";
 import { request } from "node:http";
 import { expect, onTestFinished, test } from "vitest";
-import { useCli } from "../cli/support.js";
-import { serveAsDeployed } from "../dev/mock-aws.js";
-import { eventually } from "../dev/support.js";
-import { keyed, serveJob } from "../http/support.js";
+import { keyed, serveJob } from "../../http/support.js";
+import { eventually } from "../../local/dev/support.js";
+import { useCli } from "../support.js";
+import { serveAsDeployed } from "./mock-aws.js";
 
 const cli = useCli();
 const FLAGS = ["ui", "--port", "0", "--stack", "counter-prod", "--region", "eu-west-1"];

@@ -2,9 +2,9 @@ import { once } from "node:events";
 import { mkdir, readdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { temporaryFolder } from "../platform/support.js";
-import { project, WORD_COUNT } from "./run-project.js";
-import { jsonLines, useCli } from "./support.js";
+import { temporaryFolder } from "../../platform/support.js";
+import { jsonLines, useCli } from "../support.js";
+import { project, WORD_COUNT } from "./support.js";
 
 const IN_MEMORY = ["--backend", "memory"];
 const cli = useCli();

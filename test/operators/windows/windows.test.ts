@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { windows } from "weirflow";
-import { firings, sendAt, start, startWindows, stored } from "./support.js";
+import { firings, sendAt, start, startWindows, stored } from "../support.js";
 
 describe.for([
   { fn: "reduce", cold: false },
