@@ -7,6 +7,7 @@ const LAYERS = [
   ["src/cli"],
   ["src/dashboard"],
   ["src/estimate"],
+  ["src/estimate"],
   ["infra/serverless", "infra/index.ts"],
   ["infra"],
   ["src/local"],

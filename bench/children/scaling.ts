@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import { sources } from "weirflow";
 import { JobClient } from "../../src/coordinator/client.js";
+import { ModelCloud } from "../../src/estimate/model/cloud.js";
+import { usageOf } from "../../src/estimate/model/ledger.js";
 import { resolveJob } from "../../src/job/resolve.js";
 import type { Tuning } from "../../src/job/tuning.js";
 import type { Usage } from "../../src/local/meter.js";
@@ -8,11 +11,10 @@ import { type InboxMessage, sendToInbox } from "../../src/log/inbox.js";
 import { upTo } from "../../src/log/topology.js";
 import type { SinkRecord } from "../../src/platform/ports.js";
 import { SECOND_MS } from "../../src/util/duration.js";
+import { percentile } from "../../src/util/percentile.js";
+import { seededRandom } from "../../src/util/random.js";
 import { type Count, countJob } from "../jobs/count.js";
-import { ModelCloud } from "../model/cloud.js";
-import { seededRandom } from "../nexmark/random.js";
 import { answerParent } from "../support/child.js";
-import { percentile } from "../support/comparison.js";
 
 /** The amounts are for each subtask. */
 export interface ScalingRun {
@@ -53,8 +55,12 @@ class ShuffledCount {
 
   constructor({ parallelism, keys, tuning }: ScalingRun) {
     this.#counts = new Uint32Array(keys * parallelism);
-    const job = resolveJob(countJob(parallelism), { overrides: { parallelism }, tuning });
-    this.cloud = new ModelCloud(job, (_sink, records) => this.#receive(records));
+    // Without pacing, which would hide what the shuffle does.
+    const job = resolveJob(countJob(sources.http({ partitions: parallelism })), {
+      overrides: { parallelism, batchWindow: 0 },
+      tuning,
+    });
+    this.cloud = new ModelCloud(job, { print: (_sink, records) => this.#receive(records) });
   }
 
   request(partition: number, length: number): InboxMessage {
@@ -67,22 +73,22 @@ class ShuffledCount {
   /** Feeds every partition, and waits until the last doorbell has been answered. */
   async phase(feed: (partition: number) => Promise<void>): Promise<Phase> {
     const { cloud } = this;
-    const [startedAt, sentBefore, before] = [cloud.clock.now(), this.#sent, { ...cloud.usage.job }];
+    const [startedAt, sentBefore, before] = [cloud.clock.now(), this.#sent, jobUsage(cloud)];
     this.#latenciesMs = [];
-    cloud.mostBellsWaiting = 0;
+    cloud.queues.mostBellsWaiting = 0;
     cloud.services.throttledMs = 0;
     await cloud.wait(Promise.all(upTo(cloud.job.settings.parallelism).map(feed)));
     await cloud.clock.runUntil(() => this.#received === this.#sent);
     const seconds = (cloud.clock.now() - startedAt) / SECOND_MS;
-    await cloud.clock.runUntil(() => cloud.isQuiet);
+    await cloud.untilQuiet();
 
     const records = this.#sent - sentBefore;
     return {
       recordsPerSecond: records / seconds,
       p50Ms: percentile(this.#latenciesMs, 0.5),
-      requestsPer1000: (1000 * (requestsOf(cloud.usage.job) - requestsOf(before))) / records,
-      usdPerMillion: (1e6 * (priceOf(cloud.usage.job).total - priceOf(before).total)) / records,
-      mostBellsWaiting: cloud.mostBellsWaiting,
+      requestsPer1000: (1000 * (requestsOf(jobUsage(cloud)) - requestsOf(before))) / records,
+      usdPerMillion: (1e6 * (priceOf(jobUsage(cloud)).total - priceOf(before).total)) / records,
+      mostBellsWaiting: cloud.queues.mostBellsWaiting,
       throttledMs: cloud.services.throttledMs,
     };
   }
@@ -91,12 +97,12 @@ class ShuffledCount {
   async checkpoint(): Promise<Scaling["checkpoint"]> {
     const { cloud } = this;
     const client = new JobClient(cloud.free, cloud.job);
-    const before = requestsOf(cloud.usage.job);
+    const before = requestsOf(jobUsage(cloud));
     const triggerId = await client.request({ kind: "checkpoint" });
     while (!(await client.operation(triggerId))?.outcome) await cloud.pass(100);
-    await cloud.clock.runUntil(() => cloud.isQuiet);
+    await cloud.untilQuiet();
     const { triggeredAt, endedAt } = (await client.job())!.stats.lastCheckpoint!;
-    return { ms: endedAt - triggeredAt, requests: requestsOf(cloud.usage.job) - before };
+    return { ms: endedAt - triggeredAt, requests: requestsOf(jobUsage(cloud)) - before };
   }
 
   #receive(records: readonly SinkRecord[]): void {
@@ -106,6 +112,11 @@ class ShuffledCount {
       if (this.#received++ % 100 === 0) this.#latenciesMs.push(this.cloud.clock.now() - timestamp!);
     }
   }
+}
+
+/** Without the ingest function. */
+function jobUsage({ services }: ModelCloud): Usage {
+  return usageOf(services.ledger.read().filter(({ payer }) => payer !== "ingest" && payer !== "receiving"));
 }
 
 function requestsOf(usage: Usage): number {

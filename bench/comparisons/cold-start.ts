@@ -8,8 +8,9 @@ import { bundleFunction } from "../../src/bundle/functions.js";
 import { makeBundleFolder } from "../../src/bundle/load-job.js";
 import { localEnv } from "../../src/local/local-env.js";
 import { functionEnvironment } from "../../src/platform/aws/environment.js";
+import { percentile } from "../../src/util/percentile.js";
 import { benchFile } from "../support/child.js";
-import { atMost, type Comparison, percentile, scaled } from "../support/comparison.js";
+import { atMost, type Comparison, scaled } from "../support/comparison.js";
 import { withEmulators } from "../support/emulated-job.js";
 
 /** From the start of Node until the handler and its clients exist. The operator has its deployed settings. */

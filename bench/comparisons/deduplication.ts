@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { priceOf } from "../../src/local/prices.js";
+import { chunks } from "../../src/util/chunks.js";
 import { atMost, type Comparison, type Row, scaled, type Verdict } from "../support/comparison.js";
 import { EmulatedJob, withEmulators } from "../support/emulated-job.js";
-import { chunks, type Hit, hitMaker } from "../support/input.js";
+import { type Hit, hitMaker } from "../support/input.js";
 
 const RECORDS_PER_REQUEST = 1000;
 const TARGETS = [

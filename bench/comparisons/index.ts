@@ -1,15 +1,18 @@
 import type { Comparison } from "../support/comparison.js";
+import { bill, billIdleOperator, billNewKeys, billParallelism, billSessions, billShards } from "./bill.js";
+import { billMethod } from "./bill-method.js";
 import { coldStart } from "./cold-start.js";
 import { deduplication } from "./deduplication.js";
 import { flink } from "./flink.js";
+import { idleMonth } from "./idle-month.js";
 import { inputSize } from "./input-size.js";
 import { latency } from "./latency.js";
-import { month, rates } from "./month.js";
 import { accessLog, keyedCount } from "./powertools.js";
 import { inbox, scaling } from "./scaling.js";
 import { checkpoint, largeState } from "./state-size.js";
 
 export const COMPARISONS: readonly Comparison[] = [
   ...[keyedCount, accessLog, deduplication, flink, checkpoint, largeState, inputSize, latency, coldStart],
-  ...[month, rates, inbox, scaling],
+  ...[bill, billNewKeys, billSessions, billParallelism, billShards, billIdleOperator, billMethod, idleMonth],
+  ...[inbox, scaling],
 ];

@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { setTimeout } from "node:timers/promises";
+import { AWS_TIMING, type Timing } from "../../src/estimate/model/assumptions.js";
+import { ModelCloud } from "../../src/estimate/model/cloud.js";
 import { resolveJob } from "../../src/job/resolve.js";
+import { percentile } from "../../src/util/percentile.js";
 import { type Count, countJob } from "../jobs/count.js";
-import { AWS_TIMING, type Timing } from "../model/assumptions.js";
-import { ModelCloud } from "../model/cloud.js";
-import { type Comparison, percentile, type Row, scaled } from "../support/comparison.js";
+import { type Comparison, type Row, scaled } from "../support/comparison.js";
 import { EmulatedJob, withEmulators } from "../support/emulated-job.js";
 import { hitMaker, requestOf } from "../support/input.js";
 
@@ -17,7 +18,7 @@ const ONLY_REQUESTS: Timing = {
   latencyMs: {
     ...{ dynamodbRead: TRIP_MS, dynamodbWrite: TRIP_MS, s3Get: TRIP_MS, s3Put: TRIP_MS, sqsSend: TRIP_MS },
     // A bell is in its queue halfway through the request that sends it.
-    ...{ sqsDelivery: TRIP_MS / 2, coldStart: 0 },
+    ...{ sqsDelivery: TRIP_MS / 2, coldStart: 0, kinesisRead: TRIP_MS },
   },
   jitter: 0,
   cpuMs: { invocation: 0, request: 0, record: 0 },
@@ -66,12 +67,12 @@ async function inModel(timing: Timing, samples: number): Promise<number[]> {
   const durations: number[] = [];
   let sentAt = 0;
   const print = (): void => void durations.push(cloud.clock.now() - sentAt);
-  const cloud = new ModelCloud(resolveJob(countJob()), print, timing);
+  const cloud = new ModelCloud(resolveJob(countJob(), { overrides: { batchWindow: 0 } }), { print, timing });
   await cloud.start();
   for (const hit of hitMaker(1)(1 + samples)) {
     sentAt = cloud.clock.now();
     await cloud.wait(cloud.send("in", requestOf([hit])));
-    await cloud.clock.runUntil(() => cloud.isQuiet);
+    await cloud.untilQuiet();
   }
   assert.equal(durations.length, 1 + samples);
   return durations.slice(1);

@@ -1,15 +1,16 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
-import { priceOf } from "../../src/local/prices.js";
+import { POWERTOOLS_WRITE_UNITS } from "../../src/estimate/peers.js";
+import { HTTP_API_USD_PER_MILLION, priceOf } from "../../src/local/prices.js";
 import type { ClientConfig } from "../../src/platform/aws/clients.js";
+import { chunks } from "../../src/util/chunks.js";
 import type { Count } from "../jobs/count.js";
-import { HTTP_API_USD_PER_MILLION } from "../model/assumptions.js";
 import { benchFile } from "../support/child.js";
 import { atLeast, type Comparison, type Row, scaled } from "../support/comparison.js";
 import { EmulatedJob, withEmulators } from "../support/emulated-job.js";
-import { chunks, countsOf, type Hit, hitMaker } from "../support/input.js";
-import { type CountRun, countWithPowertools, POWERTOOLS_WRITE_UNITS } from "../support/powertools.js";
+import { countsOf, type Hit, hitMaker } from "../support/input.js";
+import { type CountRun, countWithPowertools } from "../support/powertools.js";
 
 /** Each record costs Powertools the same, and a million would take it most of an hour. */
 const POWERTOOLS_RECORDS = { keyedCount: 2000, accessLog: 10_000 };

@@ -1,9 +1,10 @@
+import { ModelCloud } from "../../src/estimate/model/cloud.js";
+import { usageOf } from "../../src/estimate/model/ledger.js";
 import { resolveJob } from "../../src/job/resolve.js";
 import { upTo } from "../../src/log/topology.js";
 import { SECOND_MS } from "../../src/util/duration.js";
 import type { Scaling, ScalingRun } from "../children/scaling.js";
 import { countJob } from "../jobs/count.js";
-import { ModelCloud } from "../model/cloud.js";
 import { lineChart } from "../support/chart.js";
 import { askChild } from "../support/child.js";
 import { type Comparison, type Row, scaled } from "../support/comparison.js";
@@ -64,7 +65,7 @@ export const inbox: Comparison = {
     const rows: Row[] = [];
     for (const senders of [1, 4, 16, 64]) {
       const cloud = await new ModelCloud(resolveJob(countJob(), { overrides: { batchWindow: "1s" } })).start();
-      const { clock, usage } = cloud;
+      const { clock, services } = cloud;
       const makeHits = hitMaker(100);
       const [startedAt, durationMs] = [clock.now(), scaled(20 * SECOND_MS, scale)];
       let [accepted, refused] = [0, 0];
@@ -77,10 +78,11 @@ export const inbox: Comparison = {
         }
       };
       await cloud.wait(Promise.all(upTo(senders).map(keepSending)));
+      const ingest = services.ledger.read().filter(({ payer }) => payer === "ingest");
       rows.push({
         senders,
         "requests/s": (accepted * SECOND_MS) / (clock.now() - startedAt),
-        "write units a request": usage.frontDoor.dynamodbWriteUnits / accepted,
+        "write units a request": usageOf(ingest).dynamodbWriteUnits / accepted,
         refused,
       });
     }

@@ -10,9 +10,9 @@ import { mergeLayers } from "../../src/snapshots/layers.js";
 import { openSnapshot } from "../../src/snapshots/metadata.js";
 import { weighCell } from "../../src/state/cell.js";
 import { MemoryHost } from "../../src/testing/memory-host.js";
+import { seededRandom } from "../../src/util/random.js";
 import { type Count, countJob } from "../jobs/count.js";
 import { Digest } from "../nexmark/digest.js";
-import { seededRandom } from "../nexmark/random.js";
 import { atMost, type Comparison, cpuSecondsOf, scaled } from "../support/comparison.js";
 import { heldByFunctions } from "../support/heap.js";
 

@@ -1,4 +1,4 @@
-import { defineJob, type Job, shape, sinks, sources, valueState } from "weirflow";
+import { defineJob, type Job, type Source, type Stream, shape, sinks, sources, valueState } from "weirflow";
 import type { Hit } from "../support/input.js";
 
 export interface Count {
@@ -7,21 +7,23 @@ export interface Count {
 }
 
 /** For each record, emits how many its key has had. */
-export function countJob(partitions = 1): Job {
+export function addCount(hits: Stream<Hit>): Stream<Count> {
+  return hits
+    .keyBy((hit) => hit.key)
+    .process("count", {
+      state: { count: valueState<number>() },
+      emits: shape<Count>(),
+      async onRecord(_hit, ctx) {
+        const count = ((await ctx.state.count.value()) ?? 0) + 1;
+        ctx.state.count.update(count);
+        ctx.emit({ key: ctx.key, count });
+      },
+    });
+}
+
+export function countJob(source: Source<Hit> = sources.http()): Job {
   return defineJob({ name: "count" }, (job) => {
-    job
-      .source("in", sources.http<Hit>({ partitions }))
-      .keyBy((hit) => hit.key)
-      .process("count", {
-        state: { count: valueState<number>() },
-        emits: shape<Count>(),
-        async onRecord(_hit, ctx) {
-          const count = ((await ctx.state.count.value()) ?? 0) + 1;
-          ctx.state.count.update(count);
-          ctx.emit({ key: ctx.key, count });
-        },
-      })
-      .sink("out", sinks.log());
+    addCount(job.source("in", source)).sink("out", sinks.log());
   });
 }
 

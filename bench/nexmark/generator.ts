@@ -7,7 +7,7 @@
  */
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
-import { seededRandom } from "./random.js";
+import { seededRandom } from "../../src/util/random.js";
 
 interface Stamped {
   /** The position in the input. */

@@ -16,7 +16,7 @@ export interface Chart {
 
 const [WIDTH, HEIGHT] = [760, 400];
 const PLOT = { left: 80, right: 730, top: 50, bottom: 345 };
-const COLOURS = ["#0b63c5", "#4ba3e3", "#c4470c", "#5c5c5c"];
+const COLOURS = ["#0b63c5", "#4ba3e3", "#1a8a5a", "#c4470c", "#5c5c5c"];
 
 /** Both axes are logarithmic. */
 export function lineChart({ title, xLabel, yLabel, lines }: Chart): string {

@@ -32,10 +32,6 @@ export function scaled(count: number, scale: number): number {
   return Math.ceil(count * scale);
 }
 
-export function percentile(values: readonly number[], share: number): number {
-  return values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1]!;
-}
-
 /** Of all threads of this process. */
 export async function cpuSecondsOf(work: () => Promise<unknown>): Promise<number> {
   const before = process.cpuUsage();

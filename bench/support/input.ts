@@ -1,5 +1,5 @@
 import type { InboxMessage } from "../../src/log/inbox.js";
-import { seededRandom } from "../nexmark/random.js";
+import { seededRandom } from "../../src/util/random.js";
 
 export type Hit = { readonly id: string; readonly key: string; readonly line?: string };
 
@@ -22,8 +22,4 @@ export function requestOf(hits: readonly Hit[], timestamp?: number): InboxMessag
 export function countsOf(hits: readonly Hit[], counts = new Map<string, number>()): Map<string, number> {
   for (const { key } of hits) counts.set(key, (counts.get(key) ?? 0) + 1);
   return counts;
-}
-
-export function chunks<T>(values: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(values.length / size) }, (_, n) => values.slice(n * size, (n + 1) * size));
 }

@@ -20,8 +20,6 @@ export interface CountRun {
   readonly usage: Usage;
 }
 
-/** One to claim the record's id, one for the counter, and one to store the result. */
-export const POWERTOOLS_WRITE_UNITS = 3;
 const RECORDS_IN_FLIGHT = 16;
 const WARM_UP_RECORDS = 50;
 

@@ -1,7 +1,10 @@
 import { sum } from "../util/sum.js";
 import type { Usage } from "./meter.js";
 
-/** List prices in us-east-1, before free tiers: DynamoDB on demand, S3 Standard, Lambda on arm64. */
+/** Every price here is a list price before free tiers, in this region and as known in this month. */
+export const PRICE_LIST = { region: "us-east-1", date: "2026-08" } as const;
+
+/** DynamoDB on demand, S3 Standard, Lambda on arm64. */
 export const USD_PER_MILLION = {
   dynamodbReadUnits: 0.125,
   dynamodbWriteUnits: 0.625,
@@ -13,6 +16,14 @@ export const USD_PER_MILLION = {
   lambdaInvocations: 0.2,
   lambdaGbSeconds: 13.3334,
 } as const satisfies Partial<Usage>;
+
+export const USD_PER_GIGABYTE_MONTH = { dynamodb: 0.25, pointInTimeRecovery: 0.2, s3: 0.023 } as const;
+export const CLOUDWATCH_USD = { metricMonth: 0.3, alarmMonth: 0.1, logGigabyte: 0.5 } as const;
+export const HTTP_API_USD_PER_MILLION = 1;
+/** A provisioned stream. A put unit is up to 25 KB of one record. */
+export const KINESIS_USD = { shardHour: 0.015, millionPutUnits: 0.014 } as const;
+/** Two processing units of the managed service, and 50 GB. */
+export const SMALLEST_FLINK_USD_PER_MONTH = 163.4;
 
 /** In US dollars. */
 export interface Price {

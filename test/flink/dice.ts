@@ -1,4 +1,4 @@
-import { seededRandom } from "../../bench/nexmark/random.js";
+import { seededRandom } from "../../src/util/random.js";
 
 /** Seeded choices. */
 export class Dice {

@@ -1,5 +1,6 @@
 import type { GetRecordsOutput, GetShardIteratorInput, KinesisClient, Shard as Listed } from "@aws-sdk/client-kinesis";
 import { hasName } from "../../platform/aws/errors.js";
+import type { Clock } from "../../platform/ports.js";
 import { systemClock } from "../../platform/system.js";
 import { HOUR_MS } from "../../util/duration.js";
 import { explainAbsence, kinesisClient } from "../aws/clients.js";
@@ -52,14 +53,15 @@ interface Bookmark {
   readonly readAt: number;
 }
 
-class KinesisStream implements Stream {
+export class KinesisStream implements Stream {
   /** Only saves requests: one is used if it is at the very position that is asked for. */
   readonly #bookmarks = new Map<string, Bookmark>();
 
   constructor(
     private readonly sdk: typeof import("./sdk.js"),
-    private readonly client: KinesisClient,
+    private readonly client: Pick<KinesisClient, "send">,
     private readonly stream: Resource,
+    private readonly clock: Clock = systemClock,
   ) {}
 
   async shards(): Promise<Shard[]> {
@@ -102,7 +104,7 @@ class KinesisStream implements Stream {
       this.#bookmarks.delete(shard);
       return { records, progress: "ended" };
     }
-    this.#bookmarks.set(shard, { from: textOf(records.at(-1)?.sequence ?? from), iterator, readAt: systemClock.now() });
+    this.#bookmarks.set(shard, { from: textOf(records.at(-1)?.sequence ?? from), iterator, readAt: this.clock.now() });
     return { records, progress: MillisBehindLatest || records.length === RECORDS_PER_READ ? "behind" : "caught up" };
   }
 
@@ -114,7 +116,7 @@ class KinesisStream implements Stream {
       );
     const bookmark = this.#bookmarks.get(ShardId);
     if (bookmark?.from === textOf(from)) {
-      await systemClock.sleep(Math.min(bookmark.readAt - systemClock.now(), 0) + MIN_READ_INTERVAL_MS);
+      await this.clock.sleep(Math.min(bookmark.readAt - this.clock.now(), 0) + MIN_READ_INTERVAL_MS);
       try {
         return await get(bookmark.iterator);
       } catch (error) {

@@ -8,3 +8,9 @@ export function seededRandom(seed: number): () => number {
     return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
   };
 }
+
+/** 32 hexadecimal digits. */
+export function randomHex(random: () => number): string {
+  const part = (): string => (random() * 2 ** 32).toString(16).padStart(8, "0");
+  return part() + part() + part() + part();
+}

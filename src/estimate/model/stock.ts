@@ -1,0 +1,48 @@
+import type { Item } from "../../platform/ports.js";
+import { MONTH_MS } from "../charges.js";
+
+/** What a table, an operator's state or the bucket holds. */
+export interface Stock {
+  bytes: number;
+  /** Each byte times how long it is going to be stored. Its growth in a millisecond is what a steady load stores. */
+  byteMs: number;
+  /** Of the items that only a call can remove. */
+  lastingItems: number;
+  lastingBytes: number;
+  lastingWriteUnits: number;
+}
+
+export const BYTES_PER_UNIT = { read: 4096, write: 1024 } as const;
+/** The names of an item's attributes, its version and its writer token. */
+const ITEM_OVERHEAD_BYTES = 40;
+/** DynamoDB adds this to each item when it bills storage. */
+const INDEX_BYTES = 100;
+
+export function emptyStock(): Stock {
+  return { bytes: 0, byteMs: 0, lastingItems: 0, lastingBytes: 0, lastingWriteUnits: 0 };
+}
+
+export function bytesOf(item: Item | undefined): number {
+  return item ? ITEM_OVERHEAD_BYTES + item.partition.length + item.sort.length + (item.data?.length ?? 0) : 0;
+}
+
+export function unitsOf(access: keyof typeof BYTES_PER_UNIT, bytes: number): number {
+  return Math.max(1, Math.ceil(bytes / BYTES_PER_UNIT[access]));
+}
+
+/** Adds an item, or takes it away. One that does not expire is taken to last for `lifeMs`. */
+export function countItem(stock: Stock, sign: 1 | -1, item: Item | undefined, now: number, lifeMs: number): void {
+  if (!item) return;
+  const bytes = bytesOf(item);
+  const leftMs = item.expiresAt === undefined ? lifeMs : Math.max(0, item.expiresAt * 1000 - now);
+  countBytes(stock, sign * (bytes + INDEX_BYTES), leftMs);
+  if (item.expiresAt !== undefined) return;
+  stock.lastingItems += sign;
+  stock.lastingBytes += sign * bytes;
+  stock.lastingWriteUnits += sign * unitsOf("write", bytes);
+}
+
+export function countBytes(stock: Stock, bytes: number, lifeMs: number): void {
+  stock.bytes += bytes;
+  stock.byteMs += bytes * Math.min(lifeMs, MONTH_MS);
+}

@@ -1,0 +1,38 @@
+import type { ResolvedJob } from "../job/resolve.js";
+import { type Charge, type Meter, MONTH_MS, type Payer } from "./charges.js";
+import { LONG_POLL_MS, OPEN_POLLS } from "./model/assumptions.js";
+
+/** The settings of a service that change its bill and are no options of its job. */
+export interface Hosting {
+  readonly hasAlarms: boolean;
+}
+
+/** As `weirflow init` writes them. */
+export const STARTER_HOSTING: Hosting = { hasAlarms: true };
+
+/** For failing tasks, lag and failed checkpoints. */
+const JOB_ALARMS = 3;
+
+/** A month of what a deployed job pays even if nothing runs: Lambda's polling of its queues, and its alarms. */
+export function standingCharges(
+  job: ResolvedJob,
+  { hasAlarms }: Hosting,
+  openPolls: number = OPEN_POLLS.most,
+): Charge[] {
+  const polls = (openPolls * MONTH_MS) / LONG_POLL_MS;
+  const alarms = (payer: Payer, amount: number): Charge[] =>
+    hasAlarms ? [{ payer, what: "alarms", meter: "alarmMonths", requests: 0, amount }] : [];
+  const queue = (payer: Payer, meter: Meter): Charge[] => [
+    { payer, what: "idle polls", meter, requests: polls, amount: polls },
+    ...alarms(payer, 1),
+  ];
+  const buckets = new Set([...job.operators.values()].flatMap(({ source }) => source?.connector.options?.bucket ?? []));
+  return [
+    ...[...job.operators.keys()].flatMap((uid) => queue(`operator ${uid}`, "sqsFifoRequests")),
+    ...queue("coordinator", "sqsFifoRequests"),
+    ...queue("wake-ups", "sqsStandardRequests"),
+    // Each bucket's ingest function has a queue for its retries.
+    ...[...buckets].flatMap(() => queue("ingest", "sqsStandardRequests")),
+    ...alarms("shared", JOB_ALARMS),
+  ];
+}
