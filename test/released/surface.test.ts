@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { deploymentOf } from "../../infra/deployment.js";
 import { jobFunctions } from "../../infra/functions.js";
-import { readOptions } from "../../infra/options.js";
+import { readOptions } from "../../infra/serverless/read-options.js";
 import { completeTemplate } from "../../infra/template/index.js";
 import { createApi } from "../../src/http/api.js";
 import { createIngest } from "../../src/http/ingest.js";
