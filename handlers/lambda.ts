@@ -30,7 +30,8 @@ export function entryPoints<Event, Result>(
 ): EntryPoints<Event, Result> {
   const hostedHandler = (host: HostHooks): Handler<Event, Result> => {
     const config = readFunctionConfig();
-    const monitor = host.monitor ?? cloudWatchMonitor({ job: config.job, clock: systemClock, toJson });
+    const monitor =
+      host.monitor ?? cloudWatchMonitor({ job: config.job, metrics: config.metrics, clock: systemClock, toJson });
     return createHandler({ config, platform: awsPlatform(config.aws, { monitor, hooks: host.hooks }) });
   };
   let warm: Handler<Event, Result> | undefined;

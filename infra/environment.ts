@@ -9,15 +9,17 @@ import { ACCOUNT, hideFromCloudFormation, sub } from "./template/cloudformation.
 const MAX_ENVIRONMENT_BYTES = 4096;
 
 /** Without an account id, CloudFormation fills it in. So `serverless package` needs no credentials. */
-export function environmentOf({ stage }: Deployment, fn: JobFunction, account: string = ACCOUNT): Environment {
+export function environmentOf({ stage, options }: Deployment, fn: JobFunction, account: string = ACCOUNT): Environment {
   const domain = stage.region.startsWith("cn-") ? "amazonaws.com.cn" : "amazonaws.com";
   const aws = {
     prefix: prefixOn(stage),
     blobLocation: `s3://${bucketOn(stage, account)}`,
     queueUrlPrefix: `https://sqs.${stage.region}.${domain}/${account}/`,
   };
+  // The default is left out, so that a service without the setting keeps its template.
+  const metrics = options.metrics === "all" ? undefined : options.metrics;
   // Metrics go by the stack's name, because two stages of one job must not share them.
-  const own = functionEnvironment({ job: stage.stackName, aws, operator: fn.operator?.uid });
+  const own = functionEnvironment({ job: stage.stackName, aws, operator: fn.operator?.uid, metrics });
   const awsJson = JSON.stringify(aws);
   const config = own[CONFIG_VARIABLE]!.split(awsJson).map(hideFromCloudFormation).join(awsJson);
   const given = { ...stage.provider.environment, ...fn.environment };

@@ -1,4 +1,5 @@
 import type { JobConfig } from "../src/job/resolve.js";
+import type { MetricsChoice } from "../src/platform/aws/monitor.js";
 import type { Environment, Vpc } from "./stage.js";
 import type { Statement } from "./template/cloudformation.js";
 
@@ -12,6 +13,7 @@ export interface PluginOptions {
   readonly external: readonly string[];
   readonly auth: { readonly ingest: Auth; readonly api: Auth };
   readonly alarms: AlarmOptions | undefined;
+  readonly metrics: MetricsChoice;
   readonly fromSavepoint: string | undefined;
   readonly allowNonRestoredState: boolean;
   readonly retainData: boolean;

@@ -1,6 +1,6 @@
 import { defineJob, shape, sinks, sources, valueState } from "weirflow";
 
-export default defineJob({ name: "starter", parallelism: 2, checkpoints: { interval: "10s" } }, (job) => {
+export default defineJob({ name: "starter" }, (job) => {
   job
     .source("hits", sources.http<{ path: string }>())
     .keyBy((hit) => hit.path)

@@ -7,6 +7,7 @@ import {
   type OperatorOptions,
   resolveJobOptions,
 } from "../../src/job/options.js";
+import { METRICS_CHOICES, type MetricsChoice } from "../../src/platform/aws/monitor.js";
 import { type Duration, SECOND_MS, toMs } from "../../src/util/duration.js";
 import { quote, WeirflowError } from "../../src/util/errors.js";
 import { checkKeys, oneOf, wholeNumber } from "../../src/util/options.js";
@@ -16,7 +17,7 @@ import { flag, list, mapping, numbersFromText, type Yaml } from "./yaml-values.j
 
 const ROOT = "custom.weirflow";
 const OWN_OPTION_NAMES = [
-  ...["job", "operators", "external", "auth", "alarms"],
+  ...["job", "operators", "external", "auth", "alarms", "metrics"],
   ...["fromSavepoint", "allowNonRestoredState", "retainData"],
 ];
 
@@ -42,6 +43,7 @@ export function readOptions(given: unknown): PluginOptions {
     external: list(options.external ?? [], `${ROOT}.external`).map(String),
     auth: readAuthOfRoutes(options.auth ?? "iam"),
     alarms: readAlarms(options.alarms ?? true),
+    metrics: oneOf((options.metrics ?? "all") as MetricsChoice, METRICS_CHOICES, `${ROOT}.metrics`),
     fromSavepoint,
     allowNonRestoredState,
     retainData: flag(options.retainData ?? true, `${ROOT}.retainData`),

@@ -33,7 +33,7 @@ export function alarms({ stage, options }: Deployment, functions: readonly JobFu
       minutes: [1, 5],
     },
     WeirflowLagAlarm: {
-      description: "Records wait too long. The metric lagMs of each operator shows where.",
+      description: `Records wait too long. The ${options.metrics === "all" ? "metric" : "log field"} lagMs of each operator shows where.`,
       metric: ofJob("lagMs"),
       statistic: "Maximum",
       above: maxLagMs,

@@ -28,6 +28,16 @@ test("names the project after its folder, and a tarball by its path from there",
   expect(await read("jobs/Page Views/serverless.yml")).toContain('service: "page-views"');
 });
 
+test("writes the settings that keep CloudWatch cheap, as in the repository's own serverless.yml", async () => {
+  await init("page-views", "--package", GIT_URL);
+  const own = await readFile(join(import.meta.dirname, "../../serverless.yml"), "utf8");
+  const settings = (text: string) => text.slice(text.indexOf("provider:")).replace(/job: .*/, "");
+  const written = await read("page-views/serverless.yml");
+  expect(written).toMatch(/^ {4}metrics: alarms$/m);
+  expect(written).toContain("lambda: { logFormat: JSON, systemLogLevel: WARN }");
+  expect(settings(own)).toBe(settings(written));
+});
+
 test("overwrites nothing, and says what the user's own package.json lacks", async () => {
   const manifest = JSON.stringify({ dependencies: { weirflow: GIT_URL }, devDependencies: { typescript: "5" } });
   await writeFile(join(cwd, "package.json"), manifest);

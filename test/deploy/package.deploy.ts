@@ -45,7 +45,12 @@ describe("serverless package", () => {
     expect(findings(template)).toEqual([]);
 
     const functions = Object.values(template.Resources).filter(({ Type }) => Type === "AWS::Lambda::Function");
-    const each = { Runtime: "nodejs24.x", Architectures: ["arm64"], RecursiveLoop: "Allow" };
+    const each = {
+      Runtime: "nodejs24.x",
+      Architectures: ["arm64"],
+      RecursiveLoop: "Allow",
+      LoggingConfig: { LogFormat: "JSON", SystemLogLevel: "WARN" },
+    };
     expect(functions).toMatchObject(Array(7).fill({ Properties: each }));
     expect(new Set(functions.map(({ Properties }) => JSON.stringify(Properties.Role))).size).toBe(7);
     expect(JSON.stringify(template)).not.toContain("ReservedConcurrentExecutions");

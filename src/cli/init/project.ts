@@ -55,6 +55,9 @@ function serviceOf(name: string): string {
 provider:
   name: aws
   region: us-east-1
+  logs:
+    # Lambda logs its own lines only for invocations that fail, since CloudWatch bills each byte.
+    lambda: { logFormat: JSON, systemLogLevel: WARN }
 
 plugins:
   - weirflow/serverless
@@ -62,6 +65,8 @@ plugins:
 custom:
   weirflow:
     job: ./job.ts
+    # Only what the alarms watch is a billed metric. "all" adds each operator's, at $0.30 a month each.
+    metrics: alarms
 `;
 }
 

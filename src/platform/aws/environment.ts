@@ -2,6 +2,7 @@ import { WeirflowError } from "../../util/errors.js";
 import type { Monitor } from "../ports.js";
 import type { ClientHook } from "./clients.js";
 import type { AwsConfig } from "./index.js";
+import type { MetricsChoice } from "./monitor.js";
 import { parseFields } from "./text.js";
 
 export const CONFIG_VARIABLE = "WEIRFLOW_CONFIG";
@@ -14,6 +15,8 @@ export interface FunctionConfig {
   readonly aws: AwsConfig;
   /** The uid of an operator's function. */
   readonly operator?: string;
+  /** Default `"all"`. */
+  readonly metrics?: MetricsChoice;
 }
 
 /** What a host other than Lambda adds to a function. */

@@ -7,9 +7,15 @@ export const METRIC_NAMESPACE = "weirflow";
 const JOB_METRICS = ["failures", "lagMs", "failedCheckpoints"];
 const MAX_DIMENSION_CHARS = 1024;
 
+export const METRICS_CHOICES = ["all", "alarms"] as const;
+/** Which figures are CloudWatch metrics. With `"alarms"` the others are only fields of a log line. */
+export type MetricsChoice = (typeof METRICS_CHOICES)[number];
+
 export interface MonitorOptions {
   readonly job: string;
   readonly clock: Clock;
+  /** Default `"all"`. */
+  readonly metrics?: MetricsChoice;
   /** Gives the JSON text of a record's value, on one line. */
   readonly toJson: (value: unknown) => string;
   /** Takes one line, without its end. The default is standard output. */
@@ -17,7 +23,8 @@ export interface MonitorOptions {
 }
 
 /** One JSON object a line. CloudWatch turns the lines in its embedded metric format into metrics, with no request. */
-export function cloudWatchMonitor({ job, clock, toJson, writeLine = writeToStdout }: MonitorOptions): Monitor {
+export function cloudWatchMonitor(options: MonitorOptions): Monitor {
+  const { job, clock, toJson, metrics = "all", writeLine = writeToStdout } = options;
   return {
     log(level, message, fields = {}) {
       const head = { timestamp: new Date(clock.now()).toISOString(), level: level.toUpperCase(), job, message };
@@ -25,17 +32,19 @@ export function cloudWatchMonitor({ job, clock, toJson, writeLine = writeToStdou
     },
     metrics(operator, values) {
       // One value that is not a number would make CloudWatch drop the whole line, and a zero is billed like any other.
-      const metrics = Object.entries(values).filter(([, value]) => Number.isFinite(value) && value !== 0);
-      if (metrics.length === 0) return;
-      const names = metrics.map(([name]) => name);
+      const figures = Object.entries(values).filter(([, value]) => Number.isFinite(value) && value !== 0);
+      if (figures.length === 0) return;
+      const names = figures.map(([name]) => name);
       const ofJob = names.filter((name) => JOB_METRICS.includes(name));
       const directives = [
-        directive(["Job", "Operator"], names),
+        ...(metrics === "all" ? [directive(["Job", "Operator"], names)] : []),
         ...(ofJob.length > 0 ? [directive(["Job"], ofJob)] : []),
       ];
-      const dimensions = { Job: dimensionValue(job), Operator: dimensionValue(operator ?? "(coordinator)") };
       const _aws = { Timestamp: clock.now(), CloudWatchMetrics: directives };
-      writeLine(JSON.stringify({ _aws, ...dimensions, ...Object.fromEntries(metrics) }));
+      // Every byte is billed, so a line without a metric has only its operator and its figures.
+      const head = directives.length > 0 && { _aws, Job: dimensionValue(job) };
+      const Operator = dimensionValue(operator ?? "(coordinator)");
+      writeLine(JSON.stringify({ ...head, Operator, ...Object.fromEntries(figures) }));
     },
     print(sink, records) {
       for (const record of records) writeLine(recordLine(job, sink, record, toJson));

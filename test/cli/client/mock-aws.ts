@@ -65,7 +65,7 @@ export async function serveAsDeployed({ api, ingest, host }, stackName: string, 
     },
     /** Writes to a log group as a function does. */
     log(group: string, write) {
-      const lines = ["START RequestId: 1"];
+      const lines = ["START RequestId: 1", '{"type":"platform.report","record":{"status":"timeout"}}'];
       logs.set(group, lines);
       write(
         cloudWatchMonitor({ job: "job", clock: Date, toJson: JSON.stringify, writeLine: (line) => lines.push(line) }),

@@ -12,6 +12,7 @@ describe("mistakes in custom.weirflow", () => {
   it.each([
     [{ paralelism: 2 }, 'custom.weirflow has no option "paralelism"'],
     [{ parallelism: 0 }, "In custom.weirflow: parallelism is 0"],
+    [{ metrics: "none" }, "custom.weirflow.metrics is "],
     [{ memory: 64 }, "from 128 to 10240"],
     [{ checkpoints: { intervall: "1m" } }, 'checkpoints has no option "intervall"'],
     [{ checkpoints: { interval: "soon" } }, "not a duration"],

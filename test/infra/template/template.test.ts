@@ -83,6 +83,15 @@ describe("alarms", () => {
     ]);
   });
 
+  it.each([
+    [{}, undefined],
+    [{ metrics: "alarms" }, "alarms"],
+  ])("every function learns which metrics to write: %j", (options, metrics) => {
+    const { functions, definition } = plan(countingJob(), options);
+    const configs = functions.map(({ key }) => definition(key.replace("weirflow-", "")).environment.WEIRFLOW_CONFIG);
+    expect(configs.map((config) => readFunctionConfig(config["Fn::Sub"]).metrics)).toEqual(Array(7).fill(metrics));
+  });
+
   it("can be left out", () => {
     expect(plan(countingJob(), { alarms: false }).ofType("CloudWatch::Alarm")).toEqual([]);
   });

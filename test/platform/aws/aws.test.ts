@@ -127,14 +127,17 @@ describe("locations", () => {
 });
 
 describe("the monitor", () => {
-  const watch = () => {
+  const watch = (metrics?: "alarms") => {
     const lines: Record<string, unknown>[] = [];
     const writeLine = (line: string) => {
       expect(line).not.toContain("\n");
       lines.push(JSON.parse(line));
     };
     const clock = { now: () => 1000, sleep: async () => {} };
-    return { lines, ...cloudWatchMonitor({ job: "views", clock, writeLine, toJson: (value) => `"<${value}>"` }) };
+    return {
+      lines,
+      ...cloudWatchMonitor({ job: "views", metrics, clock, writeLine, toJson: (value) => `"<${value}>"` }),
+    };
   };
 
   test("logs one line, whatever the fields hold", () => {
@@ -173,6 +176,19 @@ describe("the monitor", () => {
         stateBytesWritten: 7,
       },
       expect.objectContaining({ Operator: "(coordinator)", checkpoints: 1 }),
+    ]);
+  });
+
+  test("with only the alarms' metrics, keeps the other figures as fields", () => {
+    const { lines, metrics } = watch("alarms");
+    metrics("count", { recordsIn: 3, lagMs: 5, failures: 0 });
+    metrics("count", { recordsIn: 4, lagMs: 0 });
+    metrics("count", { recordsIn: 0 });
+    const Metrics = [{ Name: "lagMs", Unit: "Milliseconds" }];
+    const _aws = { Timestamp: 1000, CloudWatchMetrics: [{ Namespace: "weirflow", Dimensions: [["Job"]], Metrics }] };
+    expect(lines).toEqual([
+      { _aws, Job: "views", Operator: "count", recordsIn: 3, lagMs: 5 },
+      { Operator: "count", recordsIn: 4 },
     ]);
   });
 
