@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { OWN_MANIFEST } from "../util/own-package.js";
 import { clientCommands } from "./commands/clients.js";
 import { devCommand } from "./commands/dev.js";
+import { estimateCommand } from "./commands/estimate.js";
 import { initCommand } from "./commands/init.js";
 import { inspectCommand } from "./commands/inspect.js";
 import { runCommand } from "./commands/run.js";
@@ -14,6 +15,7 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   initCommand,
   runCommand,
   devCommand,
+  estimateCommand,
   clientCommands,
   uiCommand,
   inspectCommand,

@@ -1,14 +1,18 @@
 import type { ResolvedJob } from "../job/resolve.js";
+import type { MetricsChoice } from "../platform/aws/monitor.js";
 import { type Charge, type Meter, MONTH_MS, type Payer } from "./charges.js";
 import { LONG_POLL_MS, OPEN_POLLS } from "./model/assumptions.js";
 
 /** The settings of a service that change its bill and are no options of its job. */
 export interface Hosting {
   readonly hasAlarms: boolean;
+  readonly metrics: MetricsChoice;
+  /** Whether Lambda writes its START, END and REPORT lines, which `systemLogLevel: WARN` turns off. */
+  readonly logsInvocations: boolean;
 }
 
 /** As `weirflow init` writes them. */
-export const STARTER_HOSTING: Hosting = { hasAlarms: true };
+export const STARTER_HOSTING: Hosting = { hasAlarms: true, metrics: "alarms", logsInvocations: false };
 
 /** For failing tasks, lag and failed checkpoints. */
 const JOB_ALARMS = 3;

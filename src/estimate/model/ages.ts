@@ -4,6 +4,7 @@ import { COUNT, type Progress } from "../../log/progress.js";
 import { type LogChannel, logChannels, type TaskId } from "../../log/topology.js";
 import type { Clock } from "../../platform/ports.js";
 import type { Manifest } from "../../snapshots/manifest.js";
+import { sum } from "../../util/sum.js";
 
 /** One batch of an operator. */
 export interface Handled {
@@ -13,6 +14,7 @@ export interface Handled {
 }
 
 interface TaskTrail {
+  readonly operator: string;
   readonly channels: readonly LogChannel[];
   readonly entries: Map<number, Handled & { readonly entry: Entry<TaskHeader> }>;
   progress?: Progress;
@@ -35,7 +37,7 @@ export class Ages {
 
   /** How many events no source has taken yet. */
   get waiting(): number {
-    return [...this.#waiting.values()].reduce((count, { length }) => count + length, 0);
+    return sum([...this.#waiting.values()], ({ length }) => length);
   }
 
   sent(source: string, count: number): void {
@@ -69,14 +71,23 @@ export class Ages {
 
   /** The ages in milliseconds, when the operator handled them, of the events that were sent in this time. */
   at(operator: string, from: number, to: number): number[] {
-    return (this.#handled.get(operator) ?? []).flatMap(({ at, sentAt }) =>
+    // What a source has not taken yet is at least as old as it is now.
+    const waiting = { at: this.clock.now(), sentAt: this.#waiting.get(operator) ?? [] };
+    return [...(this.#handled.get(operator) ?? []), waiting].flatMap(({ at, sentAt }) =>
       sentAt.filter((time) => time >= from && time < to).map((time) => at - time),
     );
   }
 
+  /** Of one operator, or of all. */
+  count(name: keyof typeof COUNT, operator?: string): number {
+    const tasks = [...this.#tasks.values()].filter((task) => operator === undefined || task.operator === operator);
+    return sum(tasks, ({ progress }) => progress?.counts[COUNT[name]] ?? 0);
+  }
+
   #trailOf(id: TaskId): TaskTrail {
     const key = `${id.subtask}:${id.operator}`;
-    if (!this.#tasks.has(key)) this.#tasks.set(key, { channels: logChannels(this.manifest, id), entries: new Map() });
+    if (!this.#tasks.has(key))
+      this.#tasks.set(key, { operator: id.operator, channels: logChannels(this.manifest, id), entries: new Map() });
     return this.#tasks.get(key)!;
   }
 }

@@ -1,3 +1,4 @@
+import { withUserFrames } from "../../bundle/user-stack.js";
 import { JobClient } from "../../coordinator/client.js";
 import { Coordinator } from "../../coordinator/coordinator.js";
 import type { ResolvedJob, ResolvedOperator } from "../../job/resolve.js";
@@ -7,10 +8,13 @@ import { Entry } from "../../log/log.js";
 import { type Source, sourceOperator } from "../../operators/source.js";
 import { memoryPlatform } from "../../platform/memory/index.js";
 import type { Bell, Monitor, Platform, Table } from "../../platform/ports.js";
+import { describeFailure } from "../../runtime/failures.js";
 import { OperatorWorker } from "../../runtime/worker.js";
 import { MINUTE_MS } from "../../util/duration.js";
+import { WeirflowError } from "../../util/errors.js";
 import { randomHex, seededRandom } from "../../util/random.js";
 import { MONTH_MS, type Payer } from "../charges.js";
+import { type Hosting, STARTER_HOSTING } from "../standing.js";
 import { Ages } from "./ages.js";
 import { AWS_TIMING, LIFE_MS, MEMORY_MB, type Timing } from "./assumptions.js";
 import { CloudWatch } from "./cloudwatch.js";
@@ -24,6 +28,7 @@ export interface CloudOptions {
   /** Gets the output of `sinks.log()`, which is not billed. */
   readonly print?: Monitor["print"];
   readonly timing?: Timing;
+  readonly hosting?: Hosting;
 }
 
 const START_MS = Date.UTC(2026, 0, 1, 1);
@@ -51,7 +56,12 @@ export class ModelCloud {
   ) {
     const { clock } = this;
     this.services = new Services(clock, options.timing ?? AWS_TIMING);
-    this.cloudWatch = new CloudWatch(job.settings.name, clock, this.services.ledger);
+    this.cloudWatch = new CloudWatch(
+      job.settings.name,
+      clock,
+      this.services.ledger,
+      options.hosting ?? STARTER_HOSTING,
+    );
     this.ages = new Ages(job.manifest, clock);
     const operators = new Map([...job.operators.values()].map((node) => [node.uid, this.#deployOperator(node)]));
     const alarm = this.#deploy("wake-ups", MEMORY_MB.alarm, (sandbox) => this.#platformOf(sandbox));
@@ -118,7 +128,7 @@ export class ModelCloud {
   }
 
   #deploy<T>(payer: Payer, memoryMb: number, init: (sandbox: Sandbox) => T): ModelFunction<T> {
-    return new ModelFunction(this.clock, this.services, { payer, memoryMb }, init);
+    return new ModelFunction(this, { payer, memoryMb }, init);
   }
 
   #deployOperator(operator: ResolvedOperator): ModelFunction<BellHandler> {
@@ -134,12 +144,18 @@ export class ModelCloud {
     });
   }
 
-  /** A commit shows which records a task has handled. Their processor time is due then. */
+  /** A commit shows which records a task has handled. Their processor time is due then. A failure ends the model. */
   #followed(table: Table, operator: string, sandbox: Sandbox): Table {
     const put: Table["put"] = (item, condition) => {
       if (item.partition.startsWith("log#") && /^\d/.test(item.sort)) {
         const subtask = Number(item.partition.split("#").at(-1));
-        sandbox.handleRecords(this.ages.committing({ operator, subtask }, new Entry<TaskHeader>(this.#memory, item)));
+        const entry = new Entry<TaskHeader>(this.#memory, item);
+        const { failure } = entry.header.progress;
+        if (failure) {
+          const text = withUserFrames(describeFailure({ operator, subtask }, failure), failure.error.stack);
+          this.clock.spawn(Promise.reject(new WeirflowError(text)));
+        }
+        sandbox.handleRecords(this.ages.committing({ operator, subtask }, entry));
       }
       return table.put(item, condition);
     };
@@ -147,7 +163,7 @@ export class ModelCloud {
   }
 
   #platformOf(caller: Caller, stateLifeMs = MONTH_MS): Platform {
-    const { services, clock, stateStocks } = this;
+    const { services, stateStocks } = this;
     const { logTable, stateTable, blobs } = this.#memory;
     const stock = stateStocks.get(caller.payer) ?? stateStocks.set(caller.payer, emptyStock()).get(caller.payer)!;
     const kindOf = (partition: string): string => partition.split("#", 1)[0]!;
@@ -157,7 +173,7 @@ export class ModelCloud {
       blobs: services.blobs(blobs, caller),
       blobsAt: (location) => services.blobs(blobs.at(location), caller),
       doorbells: this.queues.doorbellsOf(caller),
-      clock,
+      clock: caller.clock,
       monitor: { ...this.cloudWatch.monitorOf(caller.payer), print: this.options.print ?? (() => {}) },
       newId: () => randomHex(this.random),
     };

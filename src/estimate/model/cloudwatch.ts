@@ -2,6 +2,8 @@ import { toJson } from "../../codec/display.js";
 import { cloudWatchMonitor } from "../../platform/aws/monitor.js";
 import type { Clock, Monitor } from "../../platform/ports.js";
 import type { Charge, Payer } from "../charges.js";
+import type { Hosting } from "../standing.js";
+import { LOG_BYTES_PER_INVOCATION } from "./assumptions.js";
 import type { Ledger } from "./ledger.js";
 
 interface MetricLine extends Record<string, unknown> {
@@ -17,11 +19,23 @@ export class CloudWatch {
     private readonly job: string,
     private readonly clock: Clock,
     private readonly ledger: Ledger,
+    private readonly hosting: Hosting,
   ) {}
 
   monitorOf(payer: Payer): Monitor {
-    const { job, clock } = this;
-    return cloudWatchMonitor({ job, clock, toJson, writeLine: (line) => this.#read(payer, line) });
+    const { job, clock, hosting } = this;
+    return cloudWatchMonitor({
+      job,
+      clock,
+      toJson,
+      metrics: hosting.metrics,
+      writeLine: (line) => this.#read(payer, line),
+    });
+  }
+
+  invoked(payer: Payer, times = 1): void {
+    if (!this.hosting.logsInvocations) return;
+    this.ledger.add(payer, "Lambda's log lines", "logBytes", times * LOG_BYTES_PER_INVOCATION, 0);
   }
 
   /** A month of every metric that has been written since the last call. */
@@ -33,6 +47,7 @@ export class CloudWatch {
 
   #read(payer: Payer, text: string): void {
     this.ledger.add(payer, "log lines", "logBytes", text.length, 0);
+    if (!text.includes('"_aws"')) return;
     const line: MetricLine = JSON.parse(text);
     for (const { Dimensions, Metrics } of line._aws?.CloudWatchMetrics ?? []) {
       for (const names of Dimensions) {

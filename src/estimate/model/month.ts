@@ -1,21 +1,30 @@
 import type { ResolvedJob } from "../../job/resolve.js";
 import { HOUR_MS, MINUTE_MS, SECOND_MS } from "../../util/duration.js";
-import { sum } from "../../util/sum.js";
 import { type Charge, MONTH_MS, merged } from "../charges.js";
 import { type Hosting, STARTER_HOSTING, standingCharges } from "../standing.js";
 import type { DoorOptions } from "./doors/door.js";
 import { type Latency, latencyOf } from "./latency.js";
 import { type Reading, Run, type Scenario } from "./run.js";
-import { type Stretch, steadyMonth } from "./steady.js";
+import { steadyMonth } from "./steady.js";
 
 export interface ModelOptions extends Partial<DoorOptions> {
   readonly hosting?: Hosting;
-  /** Bounds the length of the load, and so the time that the model takes. It counts requests and records. */
+  /** A load of two minutes is doubled for as long as that stays within this many requests, or their like in records. */
   readonly maxWork?: number;
+  /** A bound that also cuts a load short of two minutes, and leaves a backlog as it is. */
+  readonly ceiling?: Ceiling;
+}
+
+export interface Ceiling {
+  readonly work: number;
+  /** How much of the time that the caller allows has gone, from 0 to 1. */
+  timeUsed(): number;
 }
 
 export interface Month extends Latency {
   readonly charges: readonly Charge[];
+  /** How many records each operator takes in the month. */
+  readonly records: ReadonlyMap<string, number>;
   /** The longest that the queue of one subtask has been. */
   readonly mostBellsWaiting: number;
   /** How long the modelled load was. Its second half was measured. */
@@ -24,10 +33,20 @@ export interface Month extends Latency {
 
 export const DEFAULT_SHARDS = 4;
 export const DEFAULT_MAX_WORK = 200_000;
-const RECORDS_PER_WORK = 4;
 
 /** Whole checkpoint intervals, and from 30 minutes on whole cycles of writing state. Each is about twice the last. */
 const LENGTHS_MS = [1, 2, 4, 8, 15, 30, 60, 120].map((minutes) => minutes * MINUTE_MS);
+/** For a load so heavy that two minutes of it are above a ceiling. */
+const BRIEF_LENGTHS_MS = [4, 8, 16, 32].map((seconds) => seconds * SECOND_MS);
+/** The shortest load whose second half has a checkpoint. */
+export const FULL_LOAD_MS = 2 * MINUTE_MS;
+/** Doubling a load and then repeating its first half takes this many times as long as the load has taken. */
+const TIME_TO_DOUBLE = 3;
+
+interface Mark {
+  readonly ms: number;
+  readonly atEnd: Reading;
+}
 
 /** The bill and the latency of a month of a steady load. */
 export async function modelMonth(
@@ -37,24 +56,27 @@ export async function modelMonth(
 ): Promise<Month> {
   const { hosting = STARTER_HOSTING, shards = DEFAULT_SHARDS } = options;
   const run = await startRun(job, scenario(), options);
-  const readings = await loadWithin(run, options);
-  const long = await stretchOf(run, readings.length, readings.at(-1)!);
+  const marks = await loadWithin(run, options);
+  const long = { ...marks.at(-1)!, settled: await settle(run, options) };
 
   const firstPart = await startRun(job, scenario(), options);
-  for (const ms of LENGTHS_MS.slice(0, readings.length - 1)) await firstPart.loadUntil(ms);
-  const short = await stretchOf(firstPart, readings.length - 1, readings.at(-2)!);
+  for (const { ms } of marks.slice(0, -1)) await firstPart.loadUntil(ms);
+  const short = { ...marks.at(-2)!, settled: await settle(firstPart, options) };
 
   const streams = [...job.operators.values()].filter(({ source }) => source?.connector.type === "kinesis-source");
-  const shardHours = sum(streams, () => (shards * MONTH_MS) / HOUR_MS);
+  const shardHours = (streams.length * shards * MONTH_MS) / HOUR_MS;
   const charges = merged([
     ...steadyMonth(job, short, long),
     ...run.cloud.cloudWatch.takeMetrics(),
     ...standingCharges(job, hosting),
     { payer: "receiving", what: "shards", meter: "shardHours", requests: 0, amount: shardHours },
   ]).filter(({ amount }) => amount !== 0);
+  const recordsOf = (uid: string): number =>
+    ((long.settled.recordsIn.get(uid)! - short.settled.recordsIn.get(uid)!) * MONTH_MS) / (long.ms - short.ms);
   return {
     charges,
-    ...latencyOf(run.cloud, long.atEnd.at - long.ms, short.atEnd.at, long.atEnd.at),
+    records: new Map([...job.operators.keys()].map((uid) => [uid, recordsOf(uid)])),
+    ...latencyAt(run, marks),
     mostBellsWaiting: run.cloud.queues.mostBellsWaiting,
     loadMs: long.ms,
   };
@@ -63,15 +85,14 @@ export async function modelMonth(
 /** The latency alone, which takes less time. */
 export async function modelLatency(job: ResolvedJob, scenario: Scenario, options: ModelOptions = {}): Promise<Latency> {
   const run = await startRun(job, scenario, options);
-  const startedAt = run.cloud.clock.now();
-  const readings = await loadWithin(run, options);
-  await run.settle();
-  return latencyOf(run.cloud, startedAt, readings.at(-2)!.at, readings.at(-1)!.at);
+  const marks = await loadWithin(run, options);
+  await settle(run, options);
+  return latencyAt(run, marks);
 }
 
 const LONE_EVENTS = 41;
 /** It is no whole number of seconds, so that the events meet every phase of a poller. */
-const QUIET_SPELL_MS = 5 * MINUTE_MS + 0.617 * SECOND_MS;
+const QUIET_SPELL_MS = 5 * MINUTE_MS + 617;
 
 /** The latency of single events, each after a quiet spell, on functions that Lambda has kept warm. */
 export async function modelLoneEvents(
@@ -91,23 +112,28 @@ export async function modelLoneEvents(
 }
 
 export function startRun(job: ResolvedJob, scenario: Scenario, options: ModelOptions = {}): Promise<Run> {
-  const { shards = DEFAULT_SHARDS, mappingWaits = false } = options;
-  return new Run(job, scenario, { shards, mappingWaits }).start();
+  const { shards = DEFAULT_SHARDS, mappingWaits = false, hosting } = options;
+  return new Run(job, scenario, { shards, mappingWaits, hosting }).start();
 }
 
-/** Gives a reading at each of the lengths, for as many as the work allows, and at least two. */
-async function loadWithin(run: Run, { maxWork = DEFAULT_MAX_WORK }: ModelOptions): Promise<Reading[]> {
-  const readings: Reading[] = [];
-  for (const ms of LENGTHS_MS) {
-    if (readings.length >= 2 && 2 * (run.records / RECORDS_PER_WORK + run.cloud.services.ledger.requests) > maxWork)
-      break;
+/** Gives a reading at each of the lengths, for as many as the bounds allow, and at least two. */
+async function loadWithin(run: Run, { maxWork = DEFAULT_MAX_WORK, ceiling }: ModelOptions): Promise<Mark[]> {
+  const marks: Mark[] = [];
+  for (const ms of ceiling ? [...BRIEF_LENGTHS_MS, ...LENGTHS_MS] : LENGTHS_MS) {
+    const bound = ms > FULL_LOAD_MS ? maxWork : (ceiling?.work ?? Infinity);
+    if (marks.length >= 2 && (2 * run.work > bound || TIME_TO_DOUBLE * (ceiling?.timeUsed() ?? 0) > 1)) break;
     // The metrics of the start are not those of a month.
-    if (readings.length === 1) run.cloud.cloudWatch.takeMetrics();
-    readings.push(await run.loadUntil(ms));
+    if (marks.length === 1) run.cloud.cloudWatch.takeMetrics();
+    marks.push({ ms, atEnd: await run.loadUntil(ms) });
   }
-  return readings;
+  return marks;
 }
 
-async function stretchOf(run: Run, lengths: number, atEnd: Reading): Promise<Stretch> {
-  return { ms: LENGTHS_MS[lengths - 1]!, atEnd, settled: await run.settle() };
+function settle(run: Run, { ceiling }: ModelOptions): Promise<Reading> {
+  return run.settle(ceiling && (() => run.work > ceiling.work || ceiling.timeUsed() > 1));
+}
+
+function latencyAt({ cloud }: Run, marks: readonly Mark[]): Latency {
+  const [half, { ms, atEnd }] = [marks.at(-2)!, marks.at(-1)!];
+  return latencyOf(cloud, atEnd.at - ms, half.atEnd.at, atEnd.at);
 }

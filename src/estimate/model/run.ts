@@ -5,7 +5,7 @@ import { MINUTE_MS, SECOND_MS } from "../../util/duration.js";
 import { seededRandom } from "../../util/random.js";
 import type { Charge, Payer } from "../charges.js";
 import { WRITE_BACK_MS } from "./assumptions.js";
-import { ModelCloud } from "./cloud.js";
+import { type CloudOptions, ModelCloud } from "./cloud.js";
 import type { Door, DoorOptions } from "./doors/door.js";
 import { doorOf } from "./doors/index.js";
 import type { Stock } from "./stock.js";
@@ -34,11 +34,18 @@ export interface Reading {
   readonly charges: readonly Charge[];
   readonly logTable: Readonly<Stock>;
   readonly bucket: Readonly<Stock>;
+  /** How many records each operator has taken. */
+  readonly recordsIn: ReadonlyMap<string, number>;
   readonly state: ReadonlyMap<Payer, Readonly<Stock>>;
 }
 
 /** Long enough for every changed item to be written, and too short for anything to be trimmed. */
 const QUIET_MS = WRITE_BACK_MS + 5 * MINUTE_MS;
+
+/** A job that keeps up has handled a load this long after its end. */
+const PATIENCE_MS = 5 * SECOND_MS;
+/** This many records take the model as long as a request. */
+const RECORDS_PER_WORK = 4;
 
 /** One deployed job under one load. */
 export class Run {
@@ -51,9 +58,9 @@ export class Run {
   constructor(
     job: ResolvedJob,
     private readonly scenario: Scenario,
-    options: DoorOptions,
+    options: DoorOptions & Pick<CloudOptions, "hosting">,
   ) {
-    this.cloud = new ModelCloud(job, { print: scenario.print });
+    this.cloud = new ModelCloud(job, { print: scenario.print, hosting: options.hosting });
     const fed = new Set(scenario.traffic.map(({ source }) => operatorNamed(job.operators.values(), source, "source")));
     for (const node of job.operators.values()) {
       // A source that pulls would reach for its real service even without traffic.
@@ -95,32 +102,36 @@ export class Run {
     this.#doors.get(source)!(Array.from({ length: records }, () => next(clock.now())));
   }
 
-  /** Lets the job handle what it has been sent. */
-  async drain(): Promise<void> {
-    const { cloud } = this;
-    while (cloud.ages.waiting > 0) await cloud.pass(SECOND_MS);
-    await cloud.untilQuiet();
+  /** The effort of modelling so far, in requests. */
+  get work(): number {
+    return this.records / RECORDS_PER_WORK + this.cloud.services.ledger.requests;
   }
 
-  /** Lets the job finish, write its state and go quiet. */
-  async settle(): Promise<Reading> {
+  /** Lets the job finish, write its state and go quiet. It is left as it is if its backlog outlasts `givesUp`. */
+  async settle(givesUp: () => boolean = () => false): Promise<Reading> {
     const { cloud } = this;
-    await this.drain();
+    const endedAt = cloud.clock.now();
+    while (cloud.ages.waiting > 0 || !cloud.queues.isQuiet) {
+      if (cloud.clock.now() > endedAt + cloud.job.settings.batchWindowMs + PATIENCE_MS && givesUp()) return this.read();
+      await cloud.pass(SECOND_MS / 10);
+    }
     const { intervalMs } = cloud.job.settings.checkpoints;
-    if ((intervalMs ?? Infinity) > WRITE_BACK_MS)
+    if ((intervalMs ?? Infinity) > WRITE_BACK_MS) {
       await new JobClient(cloud.free, cloud.job).request({ kind: "checkpoint" });
+    }
     await cloud.pass(QUIET_MS);
     this.scenario.verify?.();
     return this.read();
   }
 
   read(): Reading {
-    const { clock, services, logStock, stateStocks } = this.cloud;
+    const { clock, services, logStock, stateStocks, job, ages } = this.cloud;
     return {
       at: clock.now(),
       charges: services.ledger.read(),
       logTable: { ...logStock },
       bucket: { ...services.bucket },
+      recordsIn: new Map([...job.operators.keys()].map((uid) => [uid, ages.count("recordsIn", uid)])),
       state: structuredClone(stateStocks),
     };
   }

@@ -1,4 +1,4 @@
-import type { BlobStore, Item, ItemKey, Table } from "../../platform/ports.js";
+import type { BlobStore, Clock, Item, ItemKey, Table } from "../../platform/ports.js";
 import { chunks } from "../../util/chunks.js";
 import { seededRandom } from "../../util/random.js";
 import { sum } from "../../util/sum.js";
@@ -11,6 +11,7 @@ import type { VirtualClock } from "./virtual-clock.js";
 /** A running function, as the services see it. */
 export interface Caller {
   readonly payer: Payer;
+  readonly clock: Clock;
   /** Takes the processor time of one request, and gives how long it is until that is over. */
   prepareRequest(): number;
 }
@@ -52,9 +53,9 @@ export class Services {
   /** The request takes effect halfway through its latency. `bill` gives any time that it is throttled for. */
   async request<T>(caller: Caller, kind: Wait, act: () => T | Promise<T>, bill: (result: T) => number): Promise<T> {
     const latencyMs = this.latency(kind);
-    await this.clock.sleep(caller.prepareRequest() + latencyMs / 2);
+    await caller.clock.sleep(caller.prepareRequest() + latencyMs / 2);
     const result = await act();
-    await this.clock.sleep(latencyMs / 2 + bill(result));
+    await caller.clock.sleep(latencyMs / 2 + bill(result));
     return result;
   }
 

@@ -20,7 +20,7 @@ export const kinesisDoor: OpenDoor = (cloud, source, { shards }) => {
   const settings = { stream: "modelled", startAt: "earliest", format: "json", onTrimmed: "fail" } as const;
   cloud.replaceFeed(source.uid, (caller) => {
     const client = { send: (command: Command) => service.answer(caller, command) };
-    const stream = new KinesisStream(sdk, client as Client, { name: settings.stream }, cloud.clock);
+    const stream = new KinesisStream(sdk, client as Client, { name: settings.stream }, caller.clock);
     return { ...source.source!.feed, definition: kinesisDefinition(settings, async () => stream) } as PullFeed;
   });
   const pollers = new Map(service.shards.map((shard) => [shard, new ShardPoller(cloud, mapping, shard)]));
