@@ -1,4 +1,7 @@
 // How weirflow bundles a job into functions. The Serverless plugin and local runs both build with these settings.
+// In a clone, `node esbuild.config.mjs` bundles the job of serverless.yml, with the engine as it was last built.
+import { existsSync, realpathSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 
 /**
  * The SDK's ES modules can be shaken, which takes a third off a cold start. Other packages resolve as in Node, since
@@ -35,3 +38,15 @@ export default {
   legalComments: "none",
   plugins: [awsSdkAsModules],
 };
+
+const [, script = ""] = process.argv;
+if (existsSync(script) && realpathSync(script) === fileURLToPath(import.meta.url)) {
+  const command = new URL("dist/src/cli/bundle-example.js", import.meta.url);
+  if (existsSync(command)) {
+    // Not awaited: it imports these settings, and so waits for this file to end.
+    import(command.href);
+  } else {
+    console.error('weirflow is not built yet. Run "npm run build" first.');
+    process.exitCode = 1;
+  }
+}

@@ -12,7 +12,7 @@ const ownUrls = {
   setup({ onLoad }) {
     onLoad({ filter: /\.ts$/ }, async ({ path }) => {
       const source = await readFile(path, "utf8");
-      return { loader: "ts", contents: source.replace(/import\.meta\.url(?!\);')/g, `"${pathToFileURL(path)}"`) };
+      return { loader: "ts", contents: source.replace(/import\.meta\.url/g, `"${pathToFileURL(path)}"`) };
     });
   },
 };

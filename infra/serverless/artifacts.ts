@@ -17,7 +17,7 @@ export function zipPath(kind: FunctionKind): string {
   return `${PACKAGE_FOLDER}/weirflow-${kind}.zip`;
 }
 
-function bundle(serviceDir: string, options: PluginOptions, kind: FunctionKind): Promise<Bundle> {
+export function bundle(serviceDir: string, options: PluginOptions, kind: FunctionKind): Promise<Bundle> {
   const { jobFile, jobConfig: config, external } = options;
   return bundleFunction({
     jobFile: resolve(serviceDir, jobFile),

@@ -8,6 +8,7 @@ import { PACKAGE_ROOT } from "./paths.js";
 
 /** Each has a file in `handlers/`. All operators share one bundle. */
 export type FunctionKind = "operator" | ServiceFunction;
+export const FUNCTION_KINDS: readonly FunctionKind[] = ["operator", "coordinator", "ingest", "api", "alarm"];
 
 /** The `Handler` of a Lambda function whose zip holds a bundle's folder. */
 export const LAMBDA_HANDLER = "index.handler";

@@ -37,9 +37,15 @@ try_new_project() {
   cd my-job
   npm install --prefer-offline --no-audit --no-fund --loglevel=error
   npm test
-  node_modules/.bin/weirflow run job.ts --input hits=hits.jsonl > views.jsonl
+  # A mark in the installed settings shows that local runs and the plugin both build with them.
+  local settings=node_modules/weirflow/esbuild.config.mjs marked
+  marked="$(sed 's|^export default {|& footer: { js: "console.error(`marked-settings`);" },|' "$settings")"
+  echo "$marked" > "$settings"
+  node_modules/.bin/weirflow run job.ts --input hits=hits.jsonl > views.jsonl 2> run.log || { cat run.log; return 1; }
+  grep -q marked-settings run.log
   grep -Fx '{"path":"/","views":2}' views.jsonl
   package_service my-job-dev
+  grep -q marked-settings .serverless/weirflow/operator/index.mjs
 
   : > dev.log
   node_modules/.bin/weirflow dev job.ts --port 0 2> dev.log &
@@ -60,9 +66,12 @@ try_clone() {
   git clone --quiet "$scratch/repository" "$scratch/clone"
   cd "$scratch/clone"
   npm ci --prefer-offline --no-audit --no-fund --loglevel=error
+  node esbuild.config.mjs
+  mv .serverless/weirflow "$scratch/bundles"
   package_service page-views-dev
+  diff --recursive --brief "$scratch/bundles" .serverless/weirflow
   test -z "$(git status --porcelain)"
-  echo "A fresh clone packages its own service."
+  echo "A fresh clone packages its own service, from the same bundles as esbuild.config.mjs builds."
 }
 
 cd "$root"

@@ -1,0 +1,29 @@
+// What `node esbuild.config.mjs` does.
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { parse } from "yaml";
+import { bundle } from "../../infra/serverless/artifacts.js";
+import { readOptions } from "../../infra/serverless/read-options.js";
+import { FUNCTION_KINDS } from "../bundle/functions.js";
+import { shortPath } from "../bundle/paths.js";
+import { unlessMissing } from "../platform/folder/files.js";
+import { WeirflowError } from "../util/errors.js";
+import { OWN_FOLDER } from "../util/own-package.js";
+import { reportFailure } from "./exit.js";
+import { print } from "./terminal.js";
+
+/** Bundles the job of the repository's serverless.yml as the plugin does, and into the same folders. */
+async function bundleExample(): Promise<void> {
+  const service = await unlessMissing(readFile(join(OWN_FOLDER, "serverless.yml"), "utf8"));
+  if (service === undefined) {
+    throw new WeirflowError('Only a clone of weirflow has the example. Bundle your own job with "serverless package".');
+  }
+  const options = readOptions(parse(service)?.custom?.weirflow);
+  await print([`The bundles of ${options.jobFile}:`]);
+  for (const kind of FUNCTION_KINDS) {
+    const { folder, bytes } = await bundle(OWN_FOLDER, options, kind);
+    await print([`  ${shortPath(folder)} (${Math.round(bytes / 1000)} kB)`]);
+  }
+}
+
+process.exitCode = await bundleExample().then(() => 0, reportFailure);
