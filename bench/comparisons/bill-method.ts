@@ -21,12 +21,12 @@ export const billMethod: Comparison = {
     const job = jobOf(CELL);
     const run = await startRun(job, CELL.load.scenario(CELL.rate));
     const before = await run.loadUntil(WARM_UP_MS * scale);
-    run.cloud.cloudWatch.takeMetrics();
+    run.cloud.cloudWatch.forgetMetrics();
     const after = await run.loadUntil((WARM_UP_MS + WINDOW_MS) * scale);
     await run.settle();
     const counted = [
       ...times(between(before.charges, after.charges), MONTH_MS / (WINDOW_MS * scale)),
-      ...run.cloud.cloudWatch.takeMetrics(),
+      ...run.cloud.cloudWatch.metricCharges(),
       ...standingCharges(job, STARTER_HOSTING),
     ];
     const months = [

@@ -87,7 +87,7 @@ function sessionsScenario(rate: number): Scenario {
     assert(closed.length > 0 || expected.length < 10, "Some sessions have closed.");
     assert.deepEqual(lines(closed), lines(expected.slice(0, closed.length)));
   };
-  return singly(rate, next, (session: (typeof expected)[number]) => void closed.push(session), verify);
+  return singly(rate, next, ({ value }: { value: (typeof expected)[number] }) => void closed.push(value), verify);
 }
 
 export const LOADS = {

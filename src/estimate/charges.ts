@@ -5,10 +5,10 @@ import {
   USD_PER_GIGABYTE_MONTH,
   USD_PER_MILLION,
 } from "../local/prices.js";
-import { DAY_MS } from "../util/duration.js";
 import { sum } from "../util/sum.js";
 
-export const MONTH_MS = 30 * DAY_MS;
+export { MONTH_MS } from "../local/prices.js";
+
 const GIGABYTE = 2 ** 30;
 
 /** The parts of a job's own share of the bill. */

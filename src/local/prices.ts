@@ -1,5 +1,5 @@
+import { DAY_MS } from "../util/duration.js";
 import { sum } from "../util/sum.js";
-import type { Usage } from "./meter.js";
 
 /** Every price here is a list price before free tiers, in this region and as known in this month. */
 export const PRICE_LIST = { region: "us-east-1", date: "2026-08" } as const;
@@ -15,8 +15,11 @@ export const USD_PER_MILLION = {
   sqsFifoRequests: 0.5,
   lambdaInvocations: 0.2,
   lambdaGbSeconds: 13.3334,
-} as const satisfies Partial<Usage>;
+} as const;
 
+export const MONTH_MS = 30 * DAY_MS;
+/** DynamoDB adds this to each item when it bills storage. */
+export const STORAGE_BYTES_PER_ITEM = 100;
 export const USD_PER_GIGABYTE_MONTH = { dynamodb: 0.25, pointInTimeRecovery: 0.2, s3: 0.023 } as const;
 export const CLOUDWATCH_USD = { metricMonth: 0.3, alarmMonth: 0.1, logGigabyte: 0.5 } as const;
 export const HTTP_API_USD_PER_MILLION = 1;
@@ -35,7 +38,7 @@ export interface Price {
 }
 
 /** The price of requests and computing time. Storage, CloudWatch and API Gateway are not in it. */
-export function priceOf(usage: Readonly<Usage>): Price {
+export function priceOf(usage: Readonly<Record<keyof typeof USD_PER_MILLION, number>>): Price {
   const usd = (...counters: (keyof typeof USD_PER_MILLION)[]): number =>
     sum(counters, (counter) => usage[counter] * USD_PER_MILLION[counter]) / 1e6;
   const dynamodb = usd("dynamodbReadUnits", "dynamodbWriteUnits");

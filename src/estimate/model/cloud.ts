@@ -10,6 +10,7 @@ import { memoryPlatform } from "../../platform/memory/index.js";
 import type { Bell, Monitor, Platform, Table } from "../../platform/ports.js";
 import { describeFailure } from "../../runtime/failures.js";
 import { OperatorWorker } from "../../runtime/worker.js";
+import { DeclaredState } from "../../state/declared.js";
 import { MINUTE_MS } from "../../util/duration.js";
 import { WeirflowError } from "../../util/errors.js";
 import { randomHex, seededRandom } from "../../util/random.js";
@@ -135,8 +136,7 @@ export class ModelCloud {
     const { uid, memoryMb, source } = operator;
     return this.#deploy(`operator ${uid}`, memoryMb, (sandbox) => {
       const feed = this.#feeds.get(uid)?.(sandbox);
-      const fed = source && feed && { ...source, feed };
-      const node = fed ? { ...operator, source: fed, definition: sourceOperator(fed) } : operator;
+      const node = source && feed ? withSource(operator, { ...source, feed }) : operator;
       const job = { ...this.job, operators: new Map(this.job.operators).set(uid, node) };
       // A source's state is the ids that it remembers.
       const platform = this.#platformOf(sandbox, source?.feed.kind === "inbox" ? source.feed.dedupeMs : MONTH_MS);
@@ -178,4 +178,12 @@ export class ModelCloud {
       newId: () => randomHex(this.random),
     };
   }
+}
+
+function withSource(operator: ResolvedOperator, source: Source): ResolvedOperator {
+  const definition = sourceOperator(source);
+  const states = Object.entries(definition.states).map(
+    ([name, { declaration }]) => [name, new DeclaredState(name, declaration)] as const,
+  );
+  return { ...operator, source, definition, states: new Map(states) };
 }

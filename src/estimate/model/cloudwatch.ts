@@ -33,16 +33,19 @@ export class CloudWatch {
     });
   }
 
-  invoked(payer: Payer, times = 1): void {
+  invoked(payer: Payer): void {
     if (!this.hosting.logsInvocations) return;
-    this.ledger.add(payer, "Lambda's log lines", "logBytes", times * LOG_BYTES_PER_INVOCATION, 0);
+    this.ledger.add(payer, "Lambda's log lines", "logBytes", LOG_BYTES_PER_INVOCATION, 0);
   }
 
-  /** A month of every metric that has been written since the last call. */
-  takeMetrics(): Charge[] {
+  /** A month of every metric that has been written, and not forgotten. */
+  metricCharges(): Charge[] {
     const payers = [...this.#metrics.values()];
-    this.#metrics.clear();
     return payers.map((payer) => ({ payer, what: "metrics", meter: "metricMonths", requests: 0, amount: 1 }));
+  }
+
+  forgetMetrics(): void {
+    this.#metrics.clear();
   }
 
   #read(payer: Payer, text: string): void {

@@ -67,7 +67,7 @@ export async function modelMonth(
   const shardHours = (streams.length * shards * MONTH_MS) / HOUR_MS;
   const charges = merged([
     ...steadyMonth(job, short, long),
-    ...run.cloud.cloudWatch.takeMetrics(),
+    ...run.cloud.cloudWatch.metricCharges(),
     ...standingCharges(job, hosting),
     { payer: "receiving", what: "shards", meter: "shardHours", requests: 0, amount: shardHours },
   ]).filter(({ amount }) => amount !== 0);
@@ -123,7 +123,7 @@ async function loadWithin(run: Run, { maxWork = DEFAULT_MAX_WORK, ceiling }: Mod
     const bound = ms > FULL_LOAD_MS ? maxWork : (ceiling?.work ?? Infinity);
     if (marks.length >= 2 && (2 * run.work > bound || TIME_TO_DOUBLE * (ceiling?.timeUsed() ?? 0) > 1)) break;
     // The metrics of the start are not those of a month.
-    if (marks.length === 1) run.cloud.cloudWatch.takeMetrics();
+    if (marks.length === 1) run.cloud.cloudWatch.forgetMetrics();
     marks.push({ ms, atEnd: await run.loadUntil(ms) });
   }
   return marks;

@@ -1,5 +1,5 @@
+import { MONTH_MS, STORAGE_BYTES_PER_ITEM } from "../../local/prices.js";
 import type { Item } from "../../platform/ports.js";
-import { MONTH_MS } from "../charges.js";
 
 /** What a table, an operator's state or the bucket holds. */
 export interface Stock {
@@ -15,8 +15,6 @@ export interface Stock {
 export const BYTES_PER_UNIT = { read: 4096, write: 1024 } as const;
 /** The names of an item's attributes, its version and its writer token. */
 const ITEM_OVERHEAD_BYTES = 40;
-/** DynamoDB adds this to each item when it bills storage. */
-const INDEX_BYTES = 100;
 
 export function emptyStock(): Stock {
   return { bytes: 0, byteMs: 0, lastingItems: 0, lastingBytes: 0, lastingWriteUnits: 0 };
@@ -35,7 +33,7 @@ export function countItem(stock: Stock, sign: 1 | -1, item: Item | undefined, no
   if (!item) return;
   const bytes = bytesOf(item);
   const leftMs = item.expiresAt === undefined ? lifeMs : Math.max(0, item.expiresAt * 1000 - now);
-  countBytes(stock, sign * (bytes + INDEX_BYTES), leftMs);
+  countBytes(stock, sign * (bytes + STORAGE_BYTES_PER_ITEM), leftMs);
   if (item.expiresAt !== undefined) return;
   stock.lastingItems += sign;
   stock.lastingBytes += sign * bytes;

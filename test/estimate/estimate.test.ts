@@ -1,0 +1,99 @@
+import { expect, test } from "vitest";
+import { defineJob, type Job, sinks, sources, windows } from "weirflow";
+import { countJob } from "../../bench/jobs/count.js";
+import { deduplicateJob } from "../../bench/jobs/deduplicate.js";
+import { hitMaker } from "../../bench/support/input.js";
+import { SOURCES } from "../../bench/support/loads.js";
+import { describeEstimate } from "../../src/cli/estimate/text.js";
+import { estimate } from "../../src/estimate/estimate.js";
+import type { Plan } from "../../src/estimate/replay.js";
+import { STARTER_HOSTING } from "../../src/estimate/standing.js";
+import { sum } from "../../src/util/sum.js";
+
+/** No limit on time, so that a busy machine gets the same figures. */
+const EFFORT = { maxWork: 2000, maxMs: Infinity };
+const HITS = hitMaker(3)(30);
+
+function planOf(job: Job, sample: unknown[], more: Partial<Plan> = {}): Plan {
+  const load = { eventsPerSecond: 0.2, perRequest: 1, shards: 4 };
+  return { job, config: {}, hosting: STARTER_HOSTING, samples: new Map([["in", sample]]), ...load, ...more };
+}
+
+test("the parts of an estimate add up, and its text names the cheaper peer and the prices", async () => {
+  const plan = planOf(countJob(SOURCES.sqs()), HITS);
+  const result = await estimate(plan, EFFORT);
+  expect(result.usdPerMonth).toBeGreaterThan(result.ownUsdPerMonth);
+  expect(sum(Object.values(result.byService), Number)).toBeCloseTo(result.ownUsdPerMonth, 6);
+  const payers = [...result.byOperator.map(({ usd }) => usd), ...Object.values(result.byOtherPart)];
+  expect(sum(payers, Number)).toBeCloseTo(result.ownUsdPerMonth, 6);
+  expect(result).toMatchObject({ keepsUp: true, cheaperPeers: ["powertools"], ifKeysAreNew: undefined });
+  expect(result.ifMappingWaits.p99Ms).toBeGreaterThan(result.p99Ms);
+  expect(describeEstimate(result, plan, undefined).join("\n")).toMatch(
+    /from SQS\n.*Powertools is cheaper.*The change that saves most.*This is a model.* us-east-1 as of 20/s,
+  );
+});
+
+test("the best change is the one that the model finds to save most", async () => {
+  const quiet = { eventsPerSecond: 0.02, hosting: { ...STARTER_HOSTING, metrics: "all" as const } };
+  const { bestChange, ownUsdPerMonth } = await estimate(planOf(countJob(SOURCES.sqs()), HITS, quiet), EFFORT);
+  expect(bestChange.advice).toContain("metrics: alarms");
+  expect(bestChange.savesUsd).toBeCloseTo(ownUsdPerMonth - bestChange.ownUsdPerMonth, 0);
+  const busy = await estimate(planOf(countJob(), HITS, { eventsPerSecond: 2 }), EFFORT);
+  expect(busy.bestChange.advice).not.toContain("metrics");
+});
+
+test("a sample whose keys come once gets a second figure, for keys that stay new", async () => {
+  const result = await estimate(
+    planOf(deduplicateJob(SOURCES.sqs()), HITS.slice(0, 5), { eventsPerSecond: 1 }),
+    EFFORT,
+  );
+  expect(result.ifKeysAreNew.share).toBe(1);
+  // At least the write of each new key.
+  expect(result.ifKeysAreNew.ownUsdPerMonth - result.ownUsdPerMonth).toBeGreaterThan(1.62);
+});
+
+test("event times are fresh in every pass, so windows go on closing, and no sink is written to", async () => {
+  const written: unknown[] = [];
+  const job = defineJob({ name: "windows" }, (graph) => {
+    graph
+      .source("in", sources.http<{ at: number }>())
+      .withEventTime(({ at }) => at)
+      .keyBy(() => "all")
+      .window(windows.tumbling("10s"))
+      .reduce("last", (_, next) => next)
+      .sink("out", sinks.custom({ write: (records) => written.push(records) }));
+  });
+  const result = await estimate(planOf(job, [{ at: 1 }, { at: 2 }], { eventsPerSecond: 1 }), EFFORT);
+  expect(result.sinks).toEqual([{ uid: "out", records: expect.any(Number) }]);
+  expect(result.sinks[0].records / (30 * 8640)).toBeCloseTo(1, 0);
+  expect(written).toEqual([]);
+});
+
+const refuse = (): never => {
+  throw new Error("The real service was called.");
+};
+
+test.each([
+  ["a bucket", sources.s3({ bucket: "hits", prefix: "in coming/", suffix: ".jsonl" }), 0.2 * 2.592 * 5],
+  ["a FIFO queue", sources.sqs({ queue: "hits.fifo" }), 0.2 * 2.592 * 3 * 0.5],
+  ["a stream", sources.kinesis({ stream: "hits" }), 4 * 720 * 0.015],
+  ["a source of the user's own", sources.custom({ pull: refuse, pollInterval: "30s" }), 0],
+])("%s is priced as what it is, and is not called", async (_, source, receivingUsd) => {
+  const result = await estimate(planOf(countJob(source), HITS), EFFORT);
+  expect(result.usdPerMonth - result.ownUsdPerMonth).toBeCloseTo(receivingUsd, 0);
+  expect(result.sinks[0].records / (0.2 * 2_592_000)).toBeCloseTo(1, 1);
+});
+
+test("a job that fails on the sample gets its error, and dead letters are counted", async () => {
+  const failingIn = (onError: "retry" | "dead-letter") =>
+    defineJob({ name: "failing" }, (graph) => {
+      graph.source("in", sources.http()).process("check", { onRecord: refuse }, { onError }).sink("out", sinks.log());
+    });
+  await expect(estimate(planOf(failingIn("retry"), [7]), EFFORT)).rejects.toThrow(
+    /Operator "check" failed on 7 .*was called/,
+  );
+  expect((await estimate(planOf(failingIn("dead-letter"), [7, 8]), EFFORT)).sample).toEqual({
+    records: 2,
+    deadLetters: 2,
+  });
+});
