@@ -509,7 +509,7 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [since, usage, usd]
+                required: [since, usage, usd, month]
                 properties:
                   since: *integer
                   usage: { type: object, additionalProperties: &number { type: number } }
@@ -517,6 +517,19 @@ paths:
                     type: object
                     required: [dynamodb, s3, sqs, lambda, total]
                     properties: { dynamodb: *number, s3: *number, sqs: *number, lambda: *number, total: *number }
+                  month:
+                    type: object
+                    description: A month on AWS, if the load of the last windowMs went on.
+                    required:
+                      [usdPerMonth, ownUsdPerMonth, byService, windowMs, recordsPerSecond, requestsPerSecond, prices]
+                    properties:
+                      usdPerMonth: *number
+                      ownUsdPerMonth: *number
+                      byService: { type: object, additionalProperties: *number }
+                      windowMs: *integer
+                      recordsPerSecond: *number
+                      requestsPerSecond: *number
+                      prices: { type: object, required: [region, date], properties: { region: *text, date: *text } }
         "404": *error
         "501": *error
 

@@ -4,6 +4,9 @@ import { findJobFile } from "../bundle/build.js";
 import { describeError } from "../bundle/user-stack.js";
 import { JobClient } from "../coordinator/client.js";
 import { withDashboard } from "../dashboard/serve.js";
+import { PresentMonth, READING_EVERY_MS } from "../estimate/present-month.js";
+import { readServiceSettings } from "../estimate/service.js";
+import { STARTER_HOSTING } from "../estimate/standing.js";
 import type { TaskFailure } from "../http/types.js";
 import { Deliveries } from "../local/deliveries.js";
 import { DataFolder } from "../local/dev/data-folder.js";
@@ -13,6 +16,8 @@ import { RecentOutput } from "../local/dev/recent-output.js";
 import { startEmulators } from "../local/emulators.js";
 import { useLocalEnv } from "../local/local-env.js";
 import { serveOnLoopback } from "../local/loopback-server.js";
+import type { Monitor } from "../platform/ports.js";
+import { systemClock } from "../platform/system.js";
 import { type ErrorInfo, quote } from "../util/errors.js";
 import { exitWhenFlushed, interruption } from "./exit.js";
 import { describeDeath, describeTaskFailure } from "./failure-text.js";
@@ -58,8 +63,9 @@ export async function dev(jobFile: string, flags: DevFlags): Promise<void> {
     stops.push(server.stop);
 
     const output = new RecentOutput();
+    let month: PresentMonth | undefined;
     const job = await DevJob.start({
-      ...listenerOf(screen, output, flags),
+      ...listenerOf(screen, output, (...args) => month?.metrics(...args), flags),
       jobFile,
       folder,
       from,
@@ -68,7 +74,12 @@ export async function dev(jobFile: string, flags: DevFlags): Promise<void> {
       allowNonRestoredState: flags.allowNonRestoredState,
     });
     stops.push(() => job.stop());
-    open!(createGateway(job.host, output));
+    // A fault in serverless.yml is for a deploy to report.
+    const { hosting } = await readServiceSettings(jobFile).catch(() => ({ hosting: STARTER_HOSTING }));
+    month = new PresentMonth(job.host, hosting, systemClock);
+    const readings = setInterval(() => month?.takeReading(), READING_EVERY_MS);
+    stops.push(async () => clearInterval(readings));
+    open!(createGateway(job.host, output, month));
     screen.write(printable(await greeting(job, server.url, flags.dataDir)));
     if (!signal.aborted) await once(signal, "abort");
     signal.throwIfAborted();
@@ -96,7 +107,12 @@ async function greeting({ host }: DevJob, url: string, dataDir: string): Promise
 
 type Listener = Pick<DevJobOptions, "monitor" | "onOutput" | "onFailure" | "onNews">;
 
-function listenerOf(screen: Screen, output: RecentOutput, { quiet }: DevFlags): Listener {
+function listenerOf(
+  screen: Screen,
+  output: RecentOutput,
+  onMetrics: Monitor["metrics"],
+  { quiet }: DevFlags,
+): Listener {
   const deliveries = new Deliveries();
   return {
     monitor: {
@@ -105,7 +121,9 @@ function listenerOf(screen: Screen, output: RecentOutput, { quiet }: DevFlags): 
         output.add(sink, fresh);
         if (!quiet) await screen.stdout.write(valueLines(fresh));
       },
-      metrics(operator, { deadLetters }) {
+      metrics(operator, values) {
+        const { deadLetters } = values;
+        onMetrics(operator, values);
         if (deadLetters) screen.warn(`Dead letters in ${quote(operator!)}: ${deadLetters}. See weirflow dead-letters.`);
       },
       log(level, message, fields = {}) {

@@ -195,4 +195,18 @@ export interface Cost {
   readonly since: number;
   readonly usage: Readonly<Record<string, number>>;
   readonly usd: Readonly<Record<"dynamodb" | "s3" | "sqs" | "lambda" | "total", number>>;
+  readonly month: MonthCost;
+}
+
+/** A month on AWS, if the load of the last `windowMs` went on. */
+export interface MonthCost {
+  /** With what it costs to receive the records over HTTP. */
+  readonly usdPerMonth: number;
+  readonly ownUsdPerMonth: number;
+  /** The parts of the own share, named as `weirflow estimate` names them. */
+  readonly byService: Readonly<Record<string, number>>;
+  readonly windowMs: number;
+  readonly recordsPerSecond: number;
+  readonly requestsPerSecond: number;
+  readonly prices: { readonly region: string; readonly date: string };
 }

@@ -91,7 +91,7 @@ function unitsToWrite(item: Attributes | undefined): number {
   return Math.max(1, Math.ceil(itemBytes(item) / BYTES_PER_WRITE_UNIT));
 }
 
-function itemBytes(item: Attributes = {}): number {
+export function itemBytes(item: Attributes = {}): number {
   return sum(Object.entries(item), ([name, value]) => Buffer.byteLength(name) + valueBytes(value));
 }
 

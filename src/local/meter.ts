@@ -1,11 +1,20 @@
+import type { PutItemInput } from "@aws-sdk/client-dynamodb";
 import type { ClientHook } from "../platform/aws/clients.js";
+import { SECOND_MS } from "../util/duration.js";
 import { type Call, observeCalls } from "./calls.js";
-import { dynamoDbUnits } from "./dynamodb-units.js";
+import { dynamoDbUnits, itemBytes } from "./dynamodb-units.js";
+import { MONTH_MS, STORAGE_BYTES_PER_ITEM } from "./prices.js";
 
 const NO_USAGE = {
   dynamodbRequests: 0,
   dynamodbReadUnits: 0,
   dynamodbWriteUnits: 0,
+  /** These three are parts of the write units: of state, of the entries of logs and inboxes, and of deletes. */
+  dynamodbStateWriteUnits: 0,
+  dynamodbEntryWriteUnits: 0,
+  dynamodbDeleteUnits: 0,
+  /** The bytes of each item that was written with an expiry, times how long it is until then. */
+  dynamodbExpiringByteMs: 0,
   s3Puts: 0,
   s3Lists: 0,
   s3Gets: 0,
@@ -60,9 +69,22 @@ export class Meter {
       this.#usage.dynamodbRequests++;
       this.#usage.dynamodbReadUnits += read;
       this.#usage.dynamodbWriteUnits += write;
+      if (call.operation === "BatchWriteItem") this.#usage.dynamodbDeleteUnits += write;
+      if (call.operation === "PutItem" && call.output) this.#countPut(call.input as PutItemInput, write);
     } else {
       this.#usage[call.service === "s3" ? s3Counter(call) : sqsCounter(call)]++;
     }
+  }
+
+  #countPut({ TableName = "", Item = {} }: PutItemInput, units: number): void {
+    const { pk, sk, expiresAt } = Item;
+    if (TableName.endsWith("-state")) this.#usage.dynamodbStateWriteUnits += units;
+    else if (!expiresAt && /^(log|inbox)#/.test(pk?.S ?? "") && /^\d/.test(sk?.S ?? "")) {
+      this.#usage.dynamodbEntryWriteUnits += units;
+    }
+    if (!expiresAt) return;
+    const lifeMs = Math.min(Math.max(Number(expiresAt.N) * SECOND_MS - Date.now(), 0), MONTH_MS);
+    this.#usage.dynamodbExpiringByteMs += (itemBytes(Item) + STORAGE_BYTES_PER_ITEM) * lifeMs;
   }
 }
 

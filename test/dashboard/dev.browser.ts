@@ -17,7 +17,8 @@ test("weirflow dev serves a dashboard that follows its job, saves it, and notice
   await shows(operator("orders"), /Watermark 31 Jan 2024 11:59:59/);
   await shows(operator("revenue"), /Watermark 31 Jan 2024 (11:59:59|12:00:00)/);
   await shows(panel("Dead letters"), "The order has no amount.");
-  await shows(panel("Estimated cost"), /\$0\.0+[1-9]/);
+  await shows(panel("Estimated cost"), /\$[1-9][\d,]*\.\d\d a month .* DynamoDB \$.* CloudWatch \$.* Storage \$/);
+  await shows(panel("Estimated cost"), /So far: \$0\.0+[1-9]/);
 
   await page.getByRole("combobox", { name: "State" }).selectOption({ index: 1 });
   await page.getByRole("textbox", { name: "Key" }).fill("eu");

@@ -1,5 +1,7 @@
 // Figures are written one way in every browser, as the command line writes them. Times are in the reader's zone.
 
+import type { MonthCost } from "../../http/types.js";
+
 export const NONE = "–";
 
 const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
@@ -35,6 +37,20 @@ export function bytes(number: number): string {
 export function dollars(usd: number): string {
   const digits = usd > 0 && usd < 0.1 ? { maximumSignificantDigits: 2 } : {};
   return usd.toLocaleString("en-US", { style: "currency", currency: "USD", ...digits });
+}
+
+export function monthlyDollars(usd: number): string {
+  return Math.max(0, usd).toLocaleString("en-US", { style: "currency", currency: "USD" });
+}
+
+/** The load that a month's figure assumes. */
+export function monthlyLoad({ recordsPerSecond, requestsPerSecond, windowMs }: MonthCost): string {
+  const since = `as in the last ${duration(windowMs)}`;
+  if (recordsPerSecond === 0) return `On AWS, if no records come, ${since}.`;
+  const records = `${recordsPerSecond < 0.1 ? recordsPerSecond.toPrecision(1) : rate(recordsPerSecond)} a second`;
+  const size =
+    requestsPerSecond > 0 ? `, ${count(Math.max(1, recordsPerSecond / requestsPerSecond))} to an HTTP request` : "";
+  return `On AWS, if records keep coming at ${records}${size}, ${since}.`;
 }
 
 /** With its day, unless that is today. A watermark or a timer may lie past the last time that a Date can hold. */

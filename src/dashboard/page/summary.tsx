@@ -1,16 +1,10 @@
 import type { ComponentChildren, VNode } from "preact";
 import type { CheckpointHistory, Cost, JobDetails } from "../../http/types.js";
-import { bytes, count, dollars, duration, fromNow, NONE, rate } from "./format.js";
+import { CostCard } from "./cost.js";
+import { bytes, count, duration, fromNow, NONE, rate } from "./format.js";
 import { Sparkline } from "./parts.js";
 import type { Polled } from "./polling.js";
 import { type Reading, ratesOf } from "./rates.js";
-
-const SERVICES = [
-  ["lambda", "Lambda"],
-  ["dynamodb", "DynamoDB"],
-  ["s3", "S3"],
-  ["sqs", "SQS"],
-] as const;
 
 interface Props {
   readonly job: JobDetails;
@@ -37,32 +31,8 @@ export function Summary({ job: { vertices, now }, readings, checkpoints, cost }:
       <Tile title="Last checkpoint" value={last ? fromNow(Math.min(now, last.trigger_timestamp), now) : NONE}>
         {last ? `${bytes(last.state_size)} in ${duration(last.end_to_end_duration)}` : checkpoints.data && "None yet"}
       </Tile>
-      <CostTile cost={cost} now={now} />
+      <CostCard cost={cost} now={now} />
     </div>
-  );
-}
-
-function CostTile({ cost: { data, error }, now }: { cost: Polled<Cost>; now: number }): VNode {
-  if (!data) {
-    return (
-      <Tile title="Estimated cost" value={NONE}>
-        {error?.status === 501 ? "For a deployed job, see AWS Cost Explorer" : error?.message}
-      </Tile>
-    );
-  }
-  const shares = (
-    <ul class="shares">
-      {SERVICES.map(([service, name]) => (
-        <li key={service} title={dollars(data.usd[service])}>
-          {name} <span>{Math.round((100 * data.usd[service]) / (data.usd.total || 1))}%</span>
-        </li>
-      ))}
-    </ul>
-  );
-  return (
-    <Tile title="Estimated cost" value={dollars(data.usd.total)} picture={shares}>
-      On AWS, for {duration(now - data.since)}
-    </Tile>
   );
 }
 

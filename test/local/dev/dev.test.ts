@@ -19,8 +19,9 @@ test(
     const { records, cursor } = await dev.get("/v1/jobs/counter/output?limit=1");
     expect(records).toMatchObject([{ sink: "out", value: { key: "a", total: 2 } }]);
     expect((await dev.get(`/jobs/counter/output?after=${cursor}`)).records).toEqual([]);
-    const { usage, usd } = await dev.get("/jobs/counter/cost");
+    const { usage, usd, month } = await dev.get("/jobs/counter/cost");
     expect(Math.min(usage.dynamodbWriteUnits, usage.lambdaInvocations, usd.total)).toBeGreaterThan(0);
+    expect(Math.min(usage.dynamodbEntryWriteUnits, month.ownUsdPerMonth, month.byService.SQS)).toBeGreaterThan(0);
     expect((await dev.call("POST", "/v1/sources/in/records", ["x".repeat(7_000_000)])).status).toBe(413);
     expect((await dev.perform("savepoints")).location).toContain(join("data", "blobs", "savepoints"));
 
