@@ -3,6 +3,7 @@ import { bill, billIdleOperator, billNewKeys, billParallelism, billSessions, bil
 import { billMethod } from "./bill-method.js";
 import { coldStart } from "./cold-start.js";
 import { deduplication } from "./deduplication.js";
+import { devBill } from "./dev-bill.js";
 import { flink } from "./flink.js";
 import { idleMonth } from "./idle-month.js";
 import { inputSize } from "./input-size.js";
@@ -14,5 +15,5 @@ import { checkpoint, largeState } from "./state-size.js";
 export const COMPARISONS: readonly Comparison[] = [
   ...[keyedCount, accessLog, deduplication, flink, checkpoint, largeState, inputSize, latency, coldStart],
   ...[bill, billNewKeys, billSessions, billParallelism, billShards, billIdleOperator, billMethod, idleMonth],
-  ...[inbox, scaling],
+  ...[devBill, inbox, scaling],
 ];
