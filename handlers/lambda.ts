@@ -32,7 +32,7 @@ export function entryPoints<Event, Result>(
     const config = readFunctionConfig();
     const monitor =
       host.monitor ?? cloudWatchMonitor({ job: config.job, metrics: config.metrics, clock: systemClock, toJson });
-    return createHandler({ config, platform: awsPlatform(config.aws, { monitor, hooks: host.hooks }) });
+    return createHandler({ config, platform: awsPlatform(config.aws, { ...host, monitor }) });
   };
   let warm: Handler<Event, Result> | undefined;
   return {

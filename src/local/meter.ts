@@ -1,5 +1,6 @@
 import type { PutItemInput } from "@aws-sdk/client-dynamodb";
 import type { ClientHook } from "../platform/aws/clients.js";
+import type { BlobStore } from "../platform/ports.js";
 import { SECOND_MS } from "../util/duration.js";
 import { type Call, observeCalls } from "./calls.js";
 import { dynamoDbUnits, itemBytes } from "./dynamodb-units.js";
@@ -13,7 +14,7 @@ const NO_USAGE = {
   dynamodbStateWriteUnits: 0,
   dynamodbEntryWriteUnits: 0,
   dynamodbDeleteUnits: 0,
-  /** The bytes of each item that was written with an expiry, times how long it is until then. */
+  /** The bytes of each item of the log table that has an expiry, times how long it is until then. */
   dynamodbExpiringByteMs: 0,
   s3Puts: 0,
   s3Lists: 0,
@@ -44,6 +45,21 @@ export class Meter {
   readonly hook: ClientHook = (stack, service) => {
     if (service === "dynamodb") askForCapacity(stack, service);
     observeCalls((call) => this.#count(call))(stack, service);
+  };
+
+  /** Counts the calls to a folder as the requests to S3 that they stand for. */
+  readonly folderHook = (folder: BlobStore): BlobStore => {
+    const counted = <T>(counter: keyof Usage, result: T): T => {
+      this.#usage[counter]++;
+      return result;
+    };
+    return {
+      location: folder.location,
+      put: (name, data) => counted("s3Puts", folder.put(name, data)),
+      get: (name, range) => counted("s3Gets", folder.get(name, range)),
+      list: (prefix, after) => counted("s3Lists", folder.list(prefix, after)),
+      deleteMany: (names) => counted("s3Deletes", folder.deleteMany(names)),
+    };
   };
 
   get usage(): Usage {
@@ -79,12 +95,11 @@ export class Meter {
   #countPut({ TableName = "", Item = {} }: PutItemInput, units: number): void {
     const { pk, sk, expiresAt } = Item;
     if (TableName.endsWith("-state")) this.#usage.dynamodbStateWriteUnits += units;
-    else if (!expiresAt && /^(log|inbox)#/.test(pk?.S ?? "") && /^\d/.test(sk?.S ?? "")) {
+    else if (expiresAt) {
+      const lifeMs = Math.min(Math.max(Number(expiresAt.N) * SECOND_MS - Date.now(), 0), MONTH_MS);
+      this.#usage.dynamodbExpiringByteMs += (itemBytes(Item) + STORAGE_BYTES_PER_ITEM) * lifeMs;
+    } else if (/^(log|inbox)#/.test(pk?.S ?? "") && /^\d/.test(sk?.S ?? ""))
       this.#usage.dynamodbEntryWriteUnits += units;
-    }
-    if (!expiresAt) return;
-    const lifeMs = Math.min(Math.max(Number(expiresAt.N) * SECOND_MS - Date.now(), 0), MONTH_MS);
-    this.#usage.dynamodbExpiringByteMs += (itemBytes(Item) + STORAGE_BYTES_PER_ITEM) * lifeMs;
   }
 }
 

@@ -47,7 +47,8 @@ let handler: Handler | undefined;
 
 async function load(): Promise<Handler> {
   const bundle: { hostedHandler(host: HostHooks): Handler } = await import(bundleUrl);
-  return bundle.hostedHandler({ monitor, hooks: wants.calls ? [meter.hook, callHook] : [meter.hook] });
+  const hooks = wants.calls ? [meter.hook, callHook] : [meter.hook];
+  return bundle.hostedHandler({ monitor, hooks, folderHook: meter.folderHook });
 }
 
 async function invoke(event: unknown, deadline: number): Promise<FromThread> {

@@ -1,7 +1,7 @@
 import { WeirflowError } from "../../util/errors.js";
 import type { Monitor } from "../ports.js";
 import type { ClientHook } from "./clients.js";
-import type { AwsConfig } from "./index.js";
+import type { AwsConfig, AwsPlatformOptions } from "./index.js";
 import type { MetricsChoice } from "./monitor.js";
 import { parseFields } from "./text.js";
 
@@ -24,6 +24,7 @@ export interface HostHooks {
   /** Takes the place of CloudWatch. */
   readonly monitor?: Monitor;
   readonly hooks?: readonly ClientHook[];
+  readonly folderHook?: AwsPlatformOptions["folderHook"];
 }
 
 /** The environment variables of a function. */

@@ -26,6 +26,8 @@ export interface AwsPlatformOptions {
   /** In Lambda, a `cloudWatchMonitor`. */
   readonly monitor: Monitor;
   readonly hooks?: readonly ClientHook[];
+  /** Lets a local host see the calls to a folder that stands in for a bucket. */
+  readonly folderHook?: (folder: BlobStore) => BlobStore;
   readonly clock?: Clock;
 }
 
@@ -35,13 +37,13 @@ export interface AwsPlatform extends Platform {
 
 /** Makes no request, so that a cold start waits for nothing. */
 export function awsPlatform(config: AwsConfig, options: AwsPlatformOptions): AwsPlatform {
-  const { monitor, hooks, clock = systemClock } = options;
+  const { monitor, hooks, folderHook = (folder) => folder, clock = systemClock } = options;
   const clients = awsClients(config, hooks);
   const names = resourceNames(config.prefix);
   const blobsAt = (location: string): BlobStore =>
     location.startsWith("s3://")
       ? new S3Blobs(clients.s3, location, clock)
-      : new FolderBlobs(folderAt(location, config.allowFolders ?? false));
+      : folderHook(new FolderBlobs(folderAt(location, config.allowFolders ?? false)));
   return {
     clients,
     logTable: new DynamoTable(clients.dynamodb, names.logTable, clock),

@@ -24,6 +24,7 @@ test(
     expect(Math.min(usage.dynamodbEntryWriteUnits, month.ownUsdPerMonth, month.byService.SQS)).toBeGreaterThan(0);
     expect((await dev.call("POST", "/v1/sources/in/records", ["x".repeat(7_000_000)])).status).toBe(413);
     expect((await dev.perform("savepoints")).location).toContain(join("data", "blobs", "savepoints"));
+    await eventually(async () => expect((await dev.get("/jobs/counter/cost")).usage.s3Puts).toBeGreaterThan(0));
 
     const samePort = ["--port", new URL(dev.url).port];
     const rivals = await Promise.all([spawnDev(cli, folder).ended, spawnDev(cli, folder, "other", ...samePort).ended]);
