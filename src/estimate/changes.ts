@@ -22,6 +22,8 @@ const CHECKPOINT_MINUTES = 10;
 const SMALL_MEMORY_MB = 512;
 const LARGE_MEMORY_MB = 1769;
 const BATCH_FACTOR = 10;
+/** More might not fit in a request. */
+const MAX_PER_REQUEST = 1000;
 const WIDENING_FACTOR = 4;
 /** A subtask on `heap` loads all its state at a cold start. */
 const MAX_HEAP_BYTES = 64 * 2 ** 20;
@@ -44,12 +46,13 @@ export function changesFor(plan: Plan, job: ResolvedJob, month: Month): Change[]
   const wider = Math.min(settings.parallelism * WIDENING_FACTOR, settings.maxParallelism);
 
   const changes: (Change | false)[] = [
-    isHttp && {
-      advice: `Send ${plan.perRequest * BATCH_FACTOR} events in each request`,
-      price: "The sender has to gather them, and that wait is not in the latency.",
-      plan: { ...plan, perRequest: plan.perRequest * BATCH_FACTOR },
-      maxUsd: variable + usdOf(month.charges) - usdOf(own),
-    },
+    isHttp &&
+      plan.perRequest * BATCH_FACTOR <= MAX_PER_REQUEST && {
+        advice: `Send ${plan.perRequest * BATCH_FACTOR} events in each request`,
+        price: "The sender has to gather them, and that wait is not in the latency.",
+        plan: { ...plan, perRequest: plan.perRequest * BATCH_FACTOR },
+        maxUsd: variable + usdOf(month.charges) - usdOf(own),
+      },
     isBehind &&
       wider > settings.parallelism && {
         advice: `Set parallelism: ${wider}, and give each source that has partitions ${wider} of them`,

@@ -5,7 +5,7 @@ import { SECOND_MS } from "../util/duration.js";
 import { WeirflowError } from "../util/errors.js";
 import { changesFor } from "./changes.js";
 import { type Charge, ownShare, type Service, usdByService, usdOf } from "./charges.js";
-import type { Month } from "./model/month.js";
+import { FULL_LOAD_MS, type Month } from "./model/month.js";
 import { DEFAULT_EFFORT, Modeller } from "./modeller.js";
 import { type Peers, peersAt } from "./peers.js";
 import { newKeyShare, type Probe, probe, renewingKeys } from "./probe.js";
@@ -149,11 +149,12 @@ async function findBestChange(
   let toBeat = isBehind ? -Infinity : Math.max(MIN_SAVING.usd, MIN_SAVING.share * usdOf(ownShare(month.charges)));
   for (const { advice, price, plan: changed, maxUsd } of changesFor(plan, job, month)) {
     if (maxUsd <= toBeat || (isBehind && bestChange)) break;
-    if (!modeller.hasTime) {
+    const result = modeller.hasTime ? await modeller.variant(changed) : undefined;
+    // A load that was cut short of its checkpoints would seem to save their price.
+    if (!result || (!isBehind && result.loadMs < FULL_LOAD_MS && month.loadMs >= FULL_LOAD_MS)) {
       untriedChanges.push(advice);
       continue;
     }
-    const result = await modeller.variant(changed);
     const savesUsd = usdOf(month.charges) - usdOf(result.charges);
     if (result.fallsBehindAt !== undefined || savesUsd <= toBeat) continue;
     bestChange = { advice, price, savesUsd, ...figuresOf(result) };

@@ -1,6 +1,13 @@
 import { SECOND_MS } from "../util/duration.js";
 import type { Latency } from "./model/latency.js";
-import { FULL_LOAD_MS, type ModelOptions, type Month, modelLatency, modelMonth } from "./model/month.js";
+import {
+  FULL_LOAD_MS,
+  type ModelOptions,
+  type Month,
+  modelLatency,
+  modelMonth,
+  SHORTEST_LOAD_MS,
+} from "./model/month.js";
 import { type KeyHook, type Plan, Replay } from "./replay.js";
 
 export interface Effort {
@@ -41,7 +48,8 @@ export class Modeller {
     const replay = new Replay(plan);
     const options = this.#options(plan, this.effort.maxWork, MAIN_TIME_SHARE - this.timeUsed);
     const month = await this.#timed(() => modelMonth(replay.job, () => replay.scenario(), options));
-    this.#nextRunMs *= Math.min(1, Math.max(VARIANT_WORK_SHARE, FULL_LOAD_MS / month.loadMs));
+    const shortestMs = month.loadMs < FULL_LOAD_MS ? SHORTEST_LOAD_MS : FULL_LOAD_MS;
+    this.#nextRunMs *= Math.max(VARIANT_WORK_SHARE, shortestMs / month.loadMs);
     return month;
   }
 

@@ -12,6 +12,6 @@ export interface EstimateFlags extends FileFlags {
 export const LIMITS = {
   eventsPerSecond: { least: 0.001, most: 50_000 },
   requestsPerSecond: { least: 0.001, most: 1000 },
-  perRequest: 100_000,
+  perRequest: 20_000,
   shards: 128,
 } as const;

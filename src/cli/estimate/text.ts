@@ -91,9 +91,11 @@ function payers({ byOperator, byOtherPart }: Estimate): [string, number][] {
 }
 
 function latency(estimate: Estimate): string[] {
-  const { keepsUp, ifMappingWaits } = estimate;
+  const { keepsUp, ifMappingWaits, modelledSeconds } = estimate;
+  const isBrief = modelledSeconds * SECOND_MS < FULL_LOAD_MS;
+  const pace = `the job keeps up${isBrief ? ` for the ${modelledSeconds} s that were modelled` : ""}`;
   return [
-    `The latency is ${spread(estimate)}${keepsUp ? ", and the job keeps up" : ", and growing"}.`,
+    `The latency is ${spread(estimate)}, and ${keepsUp ? pace : "growing"}.`,
     ...(ifMappingWaits
       ? [`Lambda may wait up to 20 s on a quiet queue. That would make it ${spread(ifMappingWaits)}.`]
       : []),
@@ -116,7 +118,7 @@ function change({ bestChange, keepsUp, untriedChanges }: Estimate): string[] {
   const untried = untriedChanges.map((advice) => `There was no time to model this change: ${advice}.`);
   if (!bestChange) {
     const outcome = keepsUp ? "saves much" : "makes the job keep up";
-    return [`No single change that was modelled ${outcome}.`, ...untried];
+    return untried.length > 0 ? untried : [`None of the changes that the model knows ${outcome}.`];
   }
   const { advice, price, savesUsd, usdPerMonth } = bestChange;
   const bill = keepsUp ? `That saves ${usd(savesUsd)} a month` : `The month then costs ${usd(usdPerMonth)} in all`;

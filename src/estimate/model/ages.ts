@@ -35,9 +35,9 @@ export class Ages {
     private readonly clock: Clock,
   ) {}
 
-  /** How many events no source has taken yet. */
-  get waiting(): number {
-    return sum([...this.#waiting.values()], ({ length }) => length);
+  /** The sources that have not taken all of their events. */
+  get unfinished(): string[] {
+    return [...this.#waiting].flatMap(([source, { length }]) => (length > 0 ? source : []));
   }
 
   sent(source: string, count: number): void {

@@ -20,5 +20,5 @@ export function latencyOf({ job, ages }: ModelCloud, start: number, from: number
     const [before, after] = [percentile(ages.at(uid, start, from), 0.5), percentile(later, 0.5)];
     return after > 1.5 * before && after > before + SECOND_MS + 0.01 * (to - from);
   });
-  return { p50Ms: percentile(ms, 0.5), p99Ms: percentile(ms, 0.99), fallsBehindAt: behind?.uid };
+  return { p50Ms: percentile(ms, 0.5), p99Ms: percentile(ms, 0.99), fallsBehindAt: behind?.uid ?? ages.unfinished[0] };
 }

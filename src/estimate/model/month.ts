@@ -38,6 +38,7 @@ export const DEFAULT_MAX_WORK = 200_000;
 const LENGTHS_MS = [1, 2, 4, 8, 15, 30, 60, 120].map((minutes) => minutes * MINUTE_MS);
 /** For a load so heavy that two minutes of it are above a ceiling. */
 const BRIEF_LENGTHS_MS = [4, 8, 16, 32].map((seconds) => seconds * SECOND_MS);
+export const SHORTEST_LOAD_MS = BRIEF_LENGTHS_MS[1]!;
 /** The shortest load whose second half has a checkpoint. */
 export const FULL_LOAD_MS = 2 * MINUTE_MS;
 /** Doubling a load and then repeating its first half takes this many times as long as the load has taken. */

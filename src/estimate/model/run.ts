@@ -107,11 +107,11 @@ export class Run {
     return this.records / RECORDS_PER_WORK + this.cloud.services.ledger.requests;
   }
 
-  /** Lets the job finish, write its state and go quiet. It is left as it is if its backlog outlasts `givesUp`. */
+  /** Lets the job finish, write its state and go quiet. It is left as it is if a backlog outlasts `givesUp`. */
   async settle(givesUp: () => boolean = () => false): Promise<Reading> {
     const { cloud } = this;
     const endedAt = cloud.clock.now();
-    while (cloud.ages.waiting > 0 || !cloud.queues.isQuiet) {
+    while (cloud.ages.unfinished.length > 0 || !cloud.queues.isQuiet) {
       if (cloud.clock.now() > endedAt + cloud.job.settings.batchWindowMs + PATIENCE_MS && givesUp()) return this.read();
       await cloud.pass(SECOND_MS / 10);
     }
