@@ -43,9 +43,11 @@ function operatorPermissions(deployment: Deployment, operator: ResolvedOperator)
     items(names.stateTable, [...READ_ITEMS, ...PUT_ITEMS], [`${own}#*`]),
     allow(WRITE_OBJECTS, [objectsArn(inBucket(deployment, "values"))]),
   ];
+  // A source gathers the pools of its own inbox.
+  const inbox = operator.manifest.inbox ? [`inbox#${own}#*`] : [];
   return [
     items(names.logTable, READ_ITEMS),
-    items(names.logTable, PUT_ITEMS, [`log#${own}#*`, "acks#*", "dead-letters", "exceptions"]),
+    items(names.logTable, PUT_ITEMS, [`log#${own}#*`, ...inbox, "acks#*", "dead-letters", "exceptions"]),
     ...(operator.backend === "dynamodb" && !operator.sink ? keyedState : []),
     ...objects(WRITE_OBJECTS, folders),
     ring([...neighbours.map(names.operatorQueue), names.coordinatorQueue, names.alarmQueue]),
@@ -67,12 +69,14 @@ function coordinatorPermissions(deployment: Deployment): Statement[] {
 function ingestPermissions(deployment: Deployment, sources: readonly ResolvedOperator[]): Statement[] {
   const { names } = deployment;
   const inboxes = sources.filter(({ manifest }) => manifest.inbox).map(({ uid }) => `inbox#${keyPattern(uid)}#*`);
+  // The last entry of a source that pulls says whether it needs a ring.
+  const pullLogs = sources.filter(({ manifest }) => !manifest.inbox).map(({ uid }) => `log#${keyPattern(uid)}#*`);
   const appends = [
     items(names.logTable, PUT_ITEMS, inboxes),
     allow(["s3:PutObject"], [objectsArn(inBucket(deployment, "logs"))]),
   ];
   return [
-    items(names.logTable, READ_ITEMS, [...inboxes, "job"]),
+    items(names.logTable, READ_ITEMS, [...inboxes, ...pullLogs, "job"]),
     ...(inboxes.length > 0 ? appends : []),
     ring([...sources.map(({ uid }) => names.operatorQueue(uid)), names.alarmQueue]),
     ...sources.flatMap((source) => statementsOf(needsOf(source).ingest)),

@@ -8,6 +8,7 @@ import { advanceBarriers, nextCheckpointAt, triggerBarrier } from "./checkpoints
 import { Conflict, Control } from "./job-record.js";
 import { maintain } from "./maintenance/maintenance.js";
 import { advanceOperations } from "./operations/operations.js";
+import { gatherOverduePools } from "./overdue-pools.js";
 import { hasQueuedRequests } from "./requests.js";
 import { actOnTasks, needsStart, requestStart, verdictOf } from "./supervision.js";
 import { readLastCommits, readTaskReports, type TaskReport } from "./task-reports.js";
@@ -36,6 +37,7 @@ export class Coordinator {
     const { platform, definition } = this;
     const time = invocation ?? { deadline: platform.clock.now() + DEFAULT_SWEEP_MS, redelivered: false };
     const control = await Control.open(platform, definition, handOverTime(platform.clock, time));
+    await gatherOverduePools(control);
     const [reports, hasRequests] = await Promise.all([this.#ringNeglected(control), hasQueuedRequests(platform)]);
     const { job, now } = control;
     const changed = reports.filter(({ progress }) => progress.changed).map(({ progress }) => progress.barrier);

@@ -43,7 +43,6 @@ export interface PendingBarrier extends Barrier {
   readonly full: boolean;
   /** Where its savepoint goes. */
   readonly savepoint?: string;
-  readonly triggerId?: string;
   /** Once every task has acknowledged it, it no longer times out. */
   readonly ackedAt?: number;
   /** Errors of a service in a row while its files were written. */

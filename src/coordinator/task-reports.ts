@@ -1,7 +1,8 @@
 import pMap from "p-map";
 import { type LastCommit, readHead, readLastCommit, taskLog } from "../log/head.js";
-import { inboxLog } from "../log/inbox.js";
+import { inboxLog } from "../log/inbox-log.js";
 import type { Entry, Log } from "../log/log.js";
+import { isOverdue } from "../log/pace.js";
 import type { Progress } from "../log/progress.js";
 import type { RunningJob } from "../log/running-job.js";
 import { inboxPartitions, logChannels, type TaskId, tasksOf } from "../log/topology.js";
@@ -40,7 +41,7 @@ export async function readTaskReports(platform: Platform, job: RunningJob): Prom
     job.manifest.operators.map(({ uid }) => [uid, commits.filter((commit) => commit.operator === uid)]),
   );
   const report = async (commit: TaskCommit): Promise<TaskReport> => {
-    const { backlog, oldestAt } = await backlogOf(platform, job, commit, byOperator);
+    const { backlog, oldestAt, isPaced } = await backlogOf(platform, job, commit, byOperator);
     const now = platform.clock.now();
     const owesFlush =
       commit.flush !== undefined &&
@@ -49,7 +50,7 @@ export async function readTaskReports(platform: Platform, job: RunningJob): Prom
       ...commit,
       backlog,
       lagMs: Math.max(0, now - oldestAt),
-      hasWork: owesFlush || hasWork(job, commit, backlog, now),
+      hasWork: owesFlush || hasWork(job, commit, backlog > 0 && !isPaced, now),
     };
   };
   return pMap(commits, report, { concurrency: PARALLEL_READS });
@@ -57,8 +58,14 @@ export async function readTaskReports(platform: Platform, job: RunningJob): Prom
 
 interface Unread {
   readonly entries: number;
-  /** Without `search`, the time of the first entry, whatever that holds. */
-  firstAt(search: boolean): Promise<number | undefined>;
+  /** Without `search`, the first entry, whatever that holds. */
+  first(search: boolean): Promise<Waiting | undefined>;
+}
+
+interface Waiting {
+  readonly at: number;
+  /** Its source has a wake-up coming, so a bell now would only make one more batch. */
+  readonly isPaced?: boolean;
 }
 
 async function backlogOf(
@@ -66,19 +73,19 @@ async function backlogOf(
   job: RunningJob,
   commit: TaskCommit,
   commits: ReadonlyMap<string, readonly TaskCommit[]>,
-): Promise<{ backlog: number; oldestAt: number }> {
+): Promise<{ backlog: number; oldestAt: number; isPaced: boolean }> {
   const { cursors, ended } = commit.progress;
   const unread = <Header>(
     log: Log<Header>,
     channel: number,
     last: number,
-    timeOf: (header: Header) => number,
+    describe: (header: Header) => Waiting,
     section?: string,
   ): Unread => ({
     entries: Math.max(0, last - cursors[channel]!.seq),
-    async firstAt(search) {
+    async first(search) {
       const entry = await firstWaiting(log, cursors[channel]!.seq, search ? section : undefined);
-      return entry && timeOf(entry.header);
+      return entry && describe(entry.header);
     },
   });
   const fromTasks = logChannels(job.manifest, commit).map(({ writer, section }, channel) =>
@@ -86,7 +93,7 @@ async function backlogOf(
       taskLog(platform, job.epoch, writer),
       channel,
       commits.get(writer.operator)![writer.subtask]!.seq,
-      (header) => header.progress.at,
+      (header) => ({ at: header.progress.at }),
       section,
     ),
   );
@@ -94,20 +101,24 @@ async function backlogOf(
     inboxPartitions(job.manifest, commit).map(async (partition, channel) => {
       const log = inboxLog(platform, commit.operator, partition);
       const last = ended || cursors[channel]!.ended ? 0 : ((await log.newest())?.seq ?? 0);
-      return unread(log, channel, last, (header) => header.at);
+      return unread(log, channel, last, (header) => ({
+        at: header.at,
+        isPaced: !isOverdue(header, platform.clock.now()),
+      }));
     }),
   );
   const all = [...fromTasks, ...fromInbox].filter(({ entries }) => entries > 0);
-  return { backlog: sum(all, ({ entries }) => entries), oldestAt: await waitingSince(all) };
+  const { at: oldestAt = Infinity, isPaced = false } = (await firstOfLongest(all)) ?? {};
+  return { backlog: sum(all, ({ entries }) => entries), oldestAt, isPaced };
 }
 
 /** By the longest channel in which something waits. */
-async function waitingSince(channels: readonly Unread[]): Promise<number> {
+async function firstOfLongest(channels: readonly Unread[]): Promise<Waiting | undefined> {
   for (const channel of channels.toSorted((a, b) => b.entries - a.entries)) {
-    const at = await channel.firstAt(channels.length <= MAX_SEARCHED_CHANNELS);
-    if (at !== undefined) return at;
+    const first = await channel.first(channels.length <= MAX_SEARCHED_CHANNELS);
+    if (first) return first;
   }
-  return Infinity;
+  return undefined;
 }
 
 async function firstWaiting<Header>(
@@ -122,11 +133,11 @@ async function firstWaiting<Header>(
   return later.find(waits) ?? later[MAX_SEARCHED_ENTRIES - 1];
 }
 
-function hasWork(job: RunningJob, { operator: uid, progress }: TaskCommit, backlog: number, now: number): boolean {
+function hasWork(job: RunningJob, { operator: uid, progress }: TaskCommit, hasInput: boolean, now: number): boolean {
   const operator = findOperator(job.manifest, uid)!;
   const action = nextAction(operator, progress, job, now);
   if (action?.activity !== "input") return action !== undefined;
-  return backlog > 0 || hasOwnWork(progress, operator.type === "source" && job.drain !== undefined, now);
+  return hasInput || hasOwnWork(progress, operator.type === "source" && job.drain !== undefined, now);
 }
 
 function hasOwnWork(progress: Progress, isDraining: boolean, now: number): boolean {

@@ -66,7 +66,7 @@ export function changesFor(plan: Plan, job: ResolvedJob, month: Month): Change[]
         maxUsd: variable,
       },
     isFull &&
-      settings.batchWindowMs < BATCH_WINDOW_S * SECOND_MS && {
+      (settings.batchWindowMs ?? 0) < BATCH_WINDOW_S * SECOND_MS && {
         advice: `Set batchWindow: "${BATCH_WINDOW_S}s"`,
         plan: withOptions({ batchWindow: BATCH_WINDOW_S * SECOND_MS }),
         maxUsd: variable,

@@ -15,7 +15,10 @@ export interface JobOptions {
   readonly backend?: Backend;
   /** Megabytes for each operator's function. Default 1,024. */
   readonly memory?: number;
-  /** Lets input gather for this long before a source reads it: more latency, and larger and cheaper batches. */
+  /**
+   * Lets input gather for this long before a source reads it: more latency, and larger and cheaper batches. With 0, every
+   * request is read at once. By default the first after a quiet spell is, and a busy source reads about every three seconds.
+   */
   readonly batchWindow?: Duration;
   readonly restart?: RestartOptions;
   readonly checkpoints?: CheckpointOptions;
@@ -82,7 +85,8 @@ export interface JobSettings {
   readonly maxParallelism: number;
   readonly backend: Backend;
   readonly memoryMb: number;
-  readonly batchWindowMs: number;
+  /** Null for the default pace. */
+  readonly batchWindowMs: number | null;
   readonly restart: RestartPolicy;
   readonly checkpoints: CheckpointSettings;
   readonly savepoints: {
@@ -118,19 +122,21 @@ export function checkMemory(memoryMb: number): number {
 
 export function resolveJobOptions(options: JobOptions): JobSettings {
   checkKeys(options, JOB_OPTION_NAMES, "A job");
-  const { savepoints = {} } = options;
+  const { savepoints = {}, batchWindow = null } = options;
   checkKeys(savepoints, ["directory", "allowedLocations", "keepInputFor"], "savepoints");
   if (!Array.isArray(savepoints.allowedLocations ?? [])) {
     throw new WeirflowError('savepoints.allowedLocations must be a list, such as ["s3://bucket/prefix"].');
   }
-  const batchWindowMs = toMs(options.batchWindow ?? 0, "batchWindow");
   return {
     name: checkName(options.name, "A job's name"),
     parallelism: wholeNumber(options.parallelism ?? 1, "parallelism", 1),
     maxParallelism: wholeNumber(options.maxParallelism ?? 128, "maxParallelism", 1, MAX_KEY_GROUPS),
     backend: checkBackend(options.backend ?? "dynamodb"),
     memoryMb: checkMemory(options.memory ?? 1024),
-    batchWindowMs: wholeNumber(batchWindowMs, "batchWindow (in milliseconds)", 0, MAX_BATCH_WINDOW_MS),
+    batchWindowMs:
+      batchWindow === null
+        ? null
+        : wholeNumber(toMs(batchWindow, "batchWindow"), "batchWindow (in milliseconds)", 0, MAX_BATCH_WINDOW_MS),
     restart: resolveRestart(options.restart),
     checkpoints: resolveCheckpoints(options.checkpoints),
     savepoints: {

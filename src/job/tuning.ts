@@ -8,12 +8,23 @@ export interface Tuning {
   readonly batchMs: number;
   /** For a sink that does not say. Users' sinks often make one call for each record. */
   readonly sinkBatchRecords: number;
+  /** Without a `batchWindow`, a busy source is rung this often, */
+  readonly paceMs: number;
+  /** and at once for a request of this many records or bytes. */
+  readonly fullRequestRecords: number;
+  readonly fullRequestBytes: number;
+  /** Requests up to this size go through a pool once this many share a ring. */
+  readonly poolRequestBytes: number;
+  readonly poolFromRequests: number;
   /** An entry's sections go to the blob store above this. A PUT costs as much as writing and deleting 4 KB. */
   readonly spillBytes: number;
   /** A task flushes once its log has this many entries or bytes to replay, or this many items have changed. */
   readonly flushEntries: number;
   readonly flushBytes: number;
   readonly flushItems: number;
+  /** A periodic checkpoint that finds more changed items than this writes only its delta file, up to this often in a row. */
+  readonly fewItems: number;
+  readonly deferredFlushes: number;
   /** How many items a flush or a restore writes between two looks at the clock. */
   readonly sliceItems: number;
   /** A task pauses while a reader is this many entries behind. */
@@ -25,6 +36,8 @@ export interface Tuning {
   readonly mergeLayers: number;
   /** Null means an eighth of the function's memory. */
   readonly cacheBytes: number | null;
+  /** How many idempotency keys of a partition are kept in blocks. Null means what fits the function's memory. */
+  readonly idsInMemory: number | null;
 }
 
 export const DEFAULT_TUNING: Tuning = {
@@ -32,14 +45,22 @@ export const DEFAULT_TUNING: Tuning = {
   batchBytes: 8 * 1024 * 1024,
   batchMs: 2000,
   sinkBatchRecords: 1000,
+  paceMs: 3500,
+  fullRequestRecords: 1000,
+  fullRequestBytes: 1024 * 1024,
+  poolRequestBytes: 4096,
+  poolFromRequests: 10,
   spillBytes: 4096,
   flushEntries: 256,
   flushBytes: 16 * 1024 * 1024,
   flushItems: 20_000,
+  fewItems: 16,
+  deferredFlushes: 29,
   sliceItems: 2000,
   lagEntries: 64,
   wideChannels: 8,
   roundMsPerChannel: 20,
   mergeLayers: 8,
   cacheBytes: null,
+  idsInMemory: null,
 };

@@ -22,6 +22,8 @@ export interface Head {
   readonly flushed: number;
   readonly progress: Progress;
   readonly layers: readonly Layer[];
+  /** The delta files since the backend was last written, oldest first. A merge of `layers` leaves these as they are. */
+  readonly unwritten?: readonly Layer[];
   readonly operatorState: OperatorStateRef;
   /** How many items of the next flush are written, where one function's time was not enough. */
   readonly written?: number;

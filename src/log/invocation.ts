@@ -23,8 +23,9 @@ export function handOverTime(clock: Clock, { deadline }: Invocation, parts = 1):
   return now + ((deadline - now) * WORKING_SHARE) / parts;
 }
 
-/** A later wake-up is left to the sweep, which comes by every minute. */
-const WAKE_UP_HORIZON_MS = 1.5 * MINUTE_MS;
+export const SWEEP_MS = MINUTE_MS;
+/** A later wake-up is left to the sweep. */
+const WAKE_UP_HORIZON_MS = 1.5 * SWEEP_MS;
 
 export function needsWakeUp(at: number | undefined, now: number): at is number {
   return at !== undefined && at - now <= WAKE_UP_HORIZON_MS;

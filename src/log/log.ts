@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { damaged, decodeFrame, encodeFrame } from "../codec/frame.js";
+import { damaged, decodeFrame, encodeEntryFrame } from "../codec/frame.js";
 import type { Item, ItemKey, Platform } from "../platform/ports.js";
 import { quote, WeirflowError } from "../util/errors.js";
 import { numberText } from "./items.js";
@@ -31,7 +31,7 @@ export interface Body {
 
 const LENGTH_BYTES = 4;
 /** Entries' sort keys are digits, and all else in a log's partition sorts after this. */
-const AFTER_ENTRIES = ":";
+export const AFTER_ENTRIES = ":";
 
 export class Entry<Header> {
   readonly seq: number;
@@ -109,7 +109,7 @@ export class Log<Header> {
 
   /** Large sections go to a blob first, under a name that no other writer has. */
   async prepare(seq: number, sections: readonly Section[], spillBytes: number): Promise<Body> {
-    const frames = sections.map(({ content }) => encodeFrame(content));
+    const frames = sections.map(({ content }) => encodeEntryFrame(content));
     let bytes = 0;
     const refs = sections.map(({ name, count, weight }, index): SectionRef => {
       bytes += frames[index]!.length;
@@ -123,7 +123,7 @@ export class Log<Header> {
 
   /** False if the log already has an entry with this number. */
   append(seq: number, header: Header, { sections, blob, inline }: Body): Promise<boolean> {
-    const envelope = encodeFrame({ header, sections, blob } satisfies Envelope<Header>);
+    const envelope = encodeEntryFrame({ header, sections, blob } satisfies Envelope<Header>);
     const length = Buffer.alloc(LENGTH_BYTES);
     length.writeUInt32BE(envelope.length);
     const data = Buffer.concat([length, envelope, ...inline]);

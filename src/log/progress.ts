@@ -70,8 +70,10 @@ export interface Progress {
 
   /** The last barrier that it has passed. */
   barrier: number;
-  /** Whether it has handled anything since then. */
+  /** Whether it has handled anything since then, or has items that wait for a later checkpoint. */
   changed?: true;
+  /** How many flushes in a row have written only their delta file. The others write the backend too. */
+  deferred?: number;
   /** The last completed checkpoint that it has heard of. */
   notified: number;
   /** Whether an instance of the operator has committed anything. */
@@ -83,6 +85,10 @@ export interface Progress {
   /** For a pull source: when to pull again without a bell, and whether it has said that it is done. */
   pullAt?: number;
   exhausted?: true;
+  /** For a paced one: it will pull again at or after this time, so nobody need ring it before. */
+  pullsUntil?: number;
+  /** For one of several subtasks: the partitions that it reads, so that nobody need ring it for others. */
+  partitions?: readonly string[];
   /** Every reader was seen to have read this entry. */
   readUpTo: number;
   paused?: true;

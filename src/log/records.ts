@@ -15,7 +15,13 @@ export interface RecordColumns<List = ValueList> {
   /** Why a source could not read the record. */
   readonly errors?: readonly (string | null)[];
   /** What a source recognises a repeated record by. */
-  readonly recordKeys?: readonly string[];
+  readonly recordKeys?: readonly (string | null)[];
+  /** How many records a key stands for, where that is more than its own. */
+  readonly spans?: readonly number[];
+  /** Where the records of an entry were not accepted at the same time. */
+  readonly acceptedAt?: List;
+  /** A time that every repeat of the record has too, or null. */
+  readonly sentAt?: List;
   /** For a pull source. */
   readonly partitions?: readonly string[];
 }
@@ -42,5 +48,8 @@ export async function readRecords(entry: Entry<unknown>, section: string): Promi
   const packed = await entry.read<PackedRecords>(section);
   if (!packed) return { values: [] };
   const open = (list: PackedList): ValueList => openList(list, entry.sizeOf(section).count, entry.name);
-  return { ...packed, values: open(packed.values), timestamps: packed.timestamps && open(packed.timestamps) };
+  const [timestamps, acceptedAt, sentAt] = [packed.timestamps, packed.acceptedAt, packed.sentAt].map(
+    (list) => list && open(list),
+  );
+  return { ...packed, values: open(packed.values), timestamps, acceptedAt, sentAt };
 }

@@ -14,6 +14,8 @@ export interface Barrier {
   readonly aligned: boolean;
   /** A task that has passed it holds still for as long as it is pending. */
   readonly stop: boolean;
+  /** Of the request that it is for. A periodic checkpoint has none. */
+  readonly triggerId?: string;
 }
 
 /** The part of the job's record that tasks obey. Only the coordinator writes it. */

@@ -66,6 +66,8 @@ export interface PullFeed {
   /** How long to wait after `"idle"`. Null where only a doorbell brings news. */
   readonly pollMs: number | null;
   readonly parallelismLimit?: number;
+  /** Something rings it when there are records. While they keep coming it pulls at the job's pace, and needs no ring. */
+  readonly isPaced?: boolean;
 }
 
 /** `"more"`: pull again at once. `"idle"` or nothing: pull again after the poll interval. `"done"`: the input has ended. */

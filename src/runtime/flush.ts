@@ -7,7 +7,6 @@ import { layerBytes, writeLayer } from "../snapshots/layers.js";
 import type { SubtaskSnapshot } from "../snapshots/metadata.js";
 import { writeOperatorState } from "../snapshots/operator-state.js";
 import { HeapStore } from "../state/backends/heap.js";
-import type { Change } from "../state/cell.js";
 import type { KeyedStore } from "../state/keyed-store.js";
 import type { OperatorState } from "../state/operator-store.js";
 import { sum } from "../util/sum.js";
@@ -20,7 +19,7 @@ export type FlushResult =
   /** Another invocation is further on. */
   | { readonly outcome: "overtaken" };
 
-/** Brings the backend and the delta files up to a flush point. Any number of invocations may do so at once. */
+/** Brings the delta files up to a flush point, and the backend unless that is deferred. Any number of invocations may do so at once. */
 export async function flush(
   setup: TaskSetup,
   point: LastCommit,
@@ -31,22 +30,23 @@ export async function flush(
   const { platform, definition, log, metrics } = setup;
   const startedAt = platform.clock.now();
   const acknowledged = point.flush === "barrier";
+  const isDeferred = point.progress.deferred !== undefined;
   // A function that slept through later flushes must not write: the tombstones that would stop it may be gone.
   let head = await readHead(platform, log);
   if (head.value.flushed < point.seq) {
-    const changes = keyed.unflushed();
-    if (!(await writeItems(setup, point, keyed, changes, head, handOverAt))) return { outcome: "unfinished" };
+    if (!isDeferred && !(await writeItems(setup, point, keyed, head, handOverAt))) return { outcome: "unfinished" };
 
     const target = fileTarget(platform, definition, setup.files);
     const [delta, stateRef] = await Promise.all([
-      writeLayer(target, setup.keyGroups, [changes]),
+      writeLayer(target, setup.keyGroups, [keyed.unfiled()]),
       writeOperatorState(target, operatorState, head.value.operatorState),
     ]);
     metrics.stateBytesWritten += sum(delta, layerBytes);
-    const next = ({ layers }: Head): Head => ({
+    const next = ({ layers, unwritten = [] }: Head): Head => ({
       flushed: point.seq,
       progress: point.progress,
       layers: [...layers, ...delta],
+      unwritten: isDeferred ? [...unwritten, ...delta] : undefined,
       operatorState: stateRef,
     });
     // Before the head moves, because nobody repeats a flush after that.
@@ -59,24 +59,26 @@ export async function flush(
   }
   metrics.flushMs += platform.clock.now() - startedAt;
   if (head.value.flushed > point.seq) return { outcome: "overtaken" };
-  return { outcome: "done", layers: head.value.layers.length, hasNewLayer: keyed.dirtyItems > 0, acknowledged };
+  return { outcome: "done", layers: head.value.layers.length, hasNewLayer: keyed.hasUnfiled, acknowledged };
 }
 
 /** False if time ran out. */
 async function writeItems(
   { platform, definition, operator, log, metrics }: TaskSetup,
   point: LastCommit,
-  { cache: { backend } }: KeyedStore,
-  changes: readonly Change[],
+  keyed: KeyedStore,
   head: Versioned<Head>,
   handOverAt: number,
 ): Promise<boolean> {
+  const { backend } = keyed.cache;
   if (backend instanceof HeapStore) return true;
+  const changes = keyed.unwritten();
   for (let written = head.value.written ?? 0; written < changes.length; ) {
     const slice = changes.slice(written, written + definition.tuning.sliceItems);
-    await backend.write(withExpiry(operator, slice), point.seq);
+    const needed = slice.filter((change) => !keyed.isNeedless(change));
+    await backend.write(withExpiry(operator, needed), point.seq);
     written += slice.length;
-    metrics.stateWrites += slice.length;
+    metrics.stateWrites += needed.length;
     if (written < changes.length && platform.clock.now() >= handOverAt) {
       await swapItem(platform.logTable, headKey(log), head, { ...head.value, written });
       return false;

@@ -3,12 +3,15 @@ import { type TimeDomain, TimerQueue } from "../state/timers.js";
 import { Batch } from "./batch/batch.js";
 import { Transforms } from "./batch/transforms.js";
 import { asHook } from "./failures.js";
+import { Repeats } from "./input/repeats.js";
 import type { TaskLog } from "./task-log.js";
 import type { TaskSetup } from "./task-setup.js";
 
 /** What a task builds on top of its log: the operator with its variables, and the timers in order. */
 export class Instance {
   readonly transforms: Transforms;
+  /** It holds only what is committed, so it outlasts a batch that is discarded. */
+  readonly repeats: Repeats;
   #operator: Operator | undefined;
   #timers: Record<TimeDomain, TimerQueue> | undefined;
   #now = 0;
@@ -18,6 +21,7 @@ export class Instance {
     private readonly log: TaskLog,
   ) {
     this.transforms = new Transforms(setup);
+    this.repeats = new Repeats(setup, log.keyed);
   }
 
   newBatch(): Batch {

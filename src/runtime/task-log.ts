@@ -95,6 +95,17 @@ export class TaskLog {
     return this.#tailEntries + 1 >= flushEntries || bytes >= flushBytes || this.keyed.dirtyItems >= flushItems;
   }
 
+  /**
+   * Whether a periodic checkpoint should leave the backend as it is. A busy key is then written once in many checkpoints,
+   * and a window that opens and closes in between never. The first checkpoint that finds nothing new writes it all.
+   */
+  get mayDefer(): boolean {
+    const { operator, definition } = this.setup;
+    const { fewItems, deferredFlushes } = definition.tuning;
+    const isWorthIt = operator.backend === "dynamodb" && this.keyed.hasUnfiled && this.keyed.dirtyItems > fewItems;
+    return isWorthIt && !this.wantsFlush && (this.progress.deferred ?? 0) < deferredFlushes;
+  }
+
   /** Appends the open batch. False if another invocation has taken the entry: this memory is then worthless. */
   async commit(header: TaskHeader, outputs: readonly Section[], reports?: Reports): Promise<boolean> {
     const { log, definition } = this.setup;
@@ -136,7 +147,8 @@ export class TaskLog {
   }
 
   #flushed(): void {
-    this.keyed.flushed();
+    if (this.progress.deferred) this.keyed.filed();
+    else this.keyed.flushed();
     this.#owed = {};
     this.#tailEntries = 0;
     this.#tailBytes = 0;
@@ -147,9 +159,11 @@ async function openKeyedState(setup: TaskSetup, head: Head): Promise<KeyedStore>
   const { platform, operator, definition, scope } = setup;
   const memoryBytes = operator.memoryMb * MEGABYTE;
   const backend = openBackend(platform, operator.backend, scope) ?? (await loadHeap(setup, head, memoryBytes));
-  return new KeyedStore(
+  const keyed = new KeyedStore(
     new StateCache(backend, platform.clock, definition.tuning.cacheBytes ?? memoryBytes * CACHE_SHARE),
   );
+  for await (const changes of mergeLayers(setup.files, head.unwritten ?? [])) keyed.loadFiled(changes);
+  return keyed;
 }
 
 async function loadHeap({ operator, files }: TaskSetup, head: Head, memoryBytes: number): Promise<HeapStore> {

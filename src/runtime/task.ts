@@ -10,6 +10,7 @@ import { assignVersions, countBatch, differs, updateProgress } from "./batch/bat
 import { afterBlame, afterDeath, asHook, blameOf, HookFailure, noteFailure, WorkFailure } from "./failures.js";
 import { Inputs } from "./input/inputs.js";
 import { storeOrDescribe } from "./input/pull.js";
+import { leftToSweep } from "./input/pull-schedule.js";
 import { Instance } from "./instance.js";
 import { Neighbours } from "./neighbours.js";
 import { type Action, isOutdated, nextAction } from "./next-action.js";
@@ -34,6 +35,8 @@ interface Draft {
   readonly failure?: Failure;
   /** Another entry is about to follow. */
   readonly goesOn?: boolean;
+  /** Its flush writes only the delta file. */
+  readonly defers?: boolean;
 }
 
 type FillResult = Draft | "nothing to do" | "look again";
@@ -48,6 +51,7 @@ export class Task {
   #jobReadAt = 0;
   #turnBeganAt = 0;
   #isRung = false;
+  #readBefore = 0;
   #suspectsDeath = false;
 
   private constructor(
@@ -117,8 +121,8 @@ export class Task {
 
       // 2. Fill a batch. The user's code runs here, and nothing is written.
       const draft = await this.#fill(action);
-      if (draft === "nothing to do") return "caught up";
-      if (draft === "look again") continue;
+      if (draft === "nothing to do" && !("isBeforeBarrier" in action)) return "caught up";
+      if (typeof draft === "string") continue;
 
       // 3. Commit it as one entry.
       const before = this.log.progress;
@@ -138,7 +142,19 @@ export class Task {
     const { progress } = this.log;
     const isStale = platform.clock.now() - this.#jobReadAt >= JOB_REFRESH_MS;
     if (isStale || isOutdated(this.job, progress)) await this.#readJob();
-    return nextAction(operator.manifest, progress, this.job, this.#now());
+    const action = nextAction(operator.manifest, progress, this.job, this.#now());
+    if (action?.activity !== "barrier" || !this.#readsBefore(action.barrier)) return action;
+    this.#readBefore = action.barrier.id;
+    this.inputs.wake();
+    return { activity: "input", isBeforeBarrier: true };
+  }
+
+  /** A source's pace must not keep an accepted request out of a snapshot, so it takes one batch first, if it is well. */
+  #readsBefore({ id }: Barrier): boolean {
+    const { definition, operator } = this.setup;
+    const { failure, probe, paused } = this.log.progress;
+    const isPaced = operator.manifest.inbox !== undefined && definition.settings.batchWindowMs === null;
+    return isPaced && this.#readBefore < id && !failure && !probe && !paused && !this.#suspectsDeath;
   }
 
   /** A failure of user code is committed like anything else. Any other error ends the invocation. */
@@ -177,7 +193,8 @@ export class Task {
     if (!failure) batch.progress.failure = undefined;
     updateProgress(batch, false);
     const isEmpty = !failure && batch.works === 0 && !this.log.hasOperatorChanges;
-    if (isEmpty && !differs(progress, batch.progress)) return pullsAgain ? "look again" : "nothing to do";
+    if (isEmpty && !differs(progress, leftToSweep(this.setup, progress, batch.progress)))
+      return pullsAgain ? "look again" : "nothing to do";
     await this.#endBatch(batch, undefined);
     if (isCaughtUp && !batch.progress.ended) batch.progress.restUntil = this.#endOfRound(batch);
     return { batch, failure: failure && this.#noteFailure(batch, "input", failure), goesOn: !isCaughtUp };
@@ -193,14 +210,14 @@ export class Task {
     return end > this.#now() ? end : undefined;
   }
 
-  async #passBarrier({ id, time }: Barrier): Promise<Draft> {
+  async #passBarrier({ id, time, triggerId }: Barrier): Promise<Draft> {
     const batch = this.#instance.newBatch();
     await this.#endBatch(batch, { id, time });
     batch.progress.barrier = id;
     // Bells of the channels that were blocked may have gone to another function.
     this.inputs.wake();
     if (batch.progress.failure?.stage === "barrier") batch.progress.failure = undefined;
-    return { batch };
+    return { batch, defers: triggerId === undefined && this.log.mayDefer };
   }
 
   async #notice(checkpoint: number): Promise<Draft> {
@@ -231,13 +248,14 @@ export class Task {
     return { batch };
   }
 
-  async #commit({ batch, failure }: Draft): Promise<void> {
+  async #commit({ batch, failure, defers }: Draft): Promise<void> {
     const { progress, outbox, deadLetters } = batch;
     const before = this.log.progress;
     const atBarrier = progress.barrier > before.barrier;
     const flush = atBarrier ? "barrier" : this.log.wantsFlush ? "bound" : undefined;
     const hasChanged = batch.works > 0 || (this.log.hasOperatorChanges && progress.notified === before.notified);
-    progress.changed = flag(!atBarrier && (before.changed || hasChanged));
+    if (flush) progress.deferred = defers ? (before.deferred ?? 0) + 1 : undefined;
+    progress.changed = flag(atBarrier ? defers : before.changed || hasChanged);
     batch.checkBackend();
     updateProgress(batch, flush !== undefined);
     assignVersions(batch);
@@ -261,8 +279,9 @@ export class Task {
     this.#instance.flushed();
     const { mergeLayers } = this.setup.definition.tuning;
     const wantsMerge = result.hasNewLayer && result.layers % mergeLayers === 0;
+    const { changed, barrier } = this.log.progress;
     await this.setup.platform.doorbells.ring([
-      ...(result.acknowledged ? [CONTROL] : []),
+      ...(result.acknowledged ? [changed ? { ...CONTROL, changedAfter: barrier } : CONTROL] : []),
       ...(wantsMerge ? [MAINTENANCE] : []),
     ]);
     return "done";

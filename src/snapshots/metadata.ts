@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { damaged, FORMAT_VERSION, newerFormat } from "../codec/frame.js";
+import { damaged, FORMAT_VERSION, isKnownVersion, newerFormat } from "../codec/frame.js";
 import type { Stored } from "../codec/values.js";
 import type { BlobStore } from "../platform/ports.js";
 import type { TimeDomain, TimerBounds } from "../state/timers.js";
@@ -102,7 +102,7 @@ function parseMetadata(data: Uint8Array, what: string): Snapshot {
   }
   if (content?.format !== FORMAT_NAME) throw damaged(what, "it is not weirflow's metadata");
   if (typeof content.version === "number" && content.version > FORMAT_VERSION) throw newerFormat(what, content.version);
-  if (content.version !== FORMAT_VERSION || !content.snapshot || content.sha256 !== sha256) {
+  if (!isKnownVersion(content.version) || !content.snapshot || content.sha256 !== sha256) {
     throw damaged(what, "its checksum does not match");
   }
   const stray = [...filesOf(subtasksOf(content.snapshot)).keys()].find((name) => !/^[\w-]+$/.test(name));

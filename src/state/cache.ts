@@ -89,8 +89,13 @@ export class StateCache {
   }
 
   /** `cacheAs` is the prefix of a collection, given where the page is its first. */
-  async page(keyGroup: number, from: string, to: string, cacheAs?: string): Promise<StatePage> {
-    if (this.backend instanceof HeapStore) return this.backend.scan(keyGroup, from, to, PAGE_ROWS);
+  async page(
+    keyGroup: number,
+    from: string,
+    to: string,
+    { cacheAs, rows = PAGE_ROWS }: { readonly cacheAs?: string; readonly rows?: number } = {},
+  ): Promise<StatePage> {
+    if (this.backend instanceof HeapStore) return this.backend.scan(keyGroup, from, to, rows);
     const cached = cacheAs === undefined ? undefined : this.#pages.get(cacheAs);
     if (cached) {
       this.hits++;
@@ -98,7 +103,7 @@ export class StateCache {
     }
     this.reads++;
     if (cacheAs !== undefined) queueMicrotask(this.onMiss);
-    const page = await this.#guarded(this.backend.scan(keyGroup, from, to, PAGE_ROWS));
+    const page = await this.#guarded(this.backend.scan(keyGroup, from, to, rows));
     if (cacheAs !== undefined) this.#pages.set(cacheAs, page);
     return page;
   }

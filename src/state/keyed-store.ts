@@ -18,16 +18,21 @@ export interface Slot {
   committed: Cell | null | undefined;
   /** The backend has no such item, so a delete needs no tombstone. */
   absent: boolean;
+  /** A delta file has it, although the backend does not. A delete must then hide it there, and so stays in the overlay. */
+  filed: boolean;
   touched: boolean;
   bytes: number;
 }
 
-/** One task's keyed state: the backend, overlaid with the log entries since the last flush and with the open batch. */
+/** One task's keyed state: the backend, overlaid with all that has changed since it was written, and with the open batch. */
 export class KeyedStore {
   readonly #overlay = new Map<string, Slot>();
   /** The overlay in order, by key group. Built by the first scan, since most jobs make none. */
   #ordered: Map<number, SortedMap<Slot>> | undefined;
   #touched: Slot[] = [];
+  /** What has been committed since the last delta file. */
+  readonly #unfiled = new Set<Slot>();
+  readonly #watchers: ((address: string, cell: Cell | null) => void)[] = [];
   #bytes = 0;
 
   constructor(readonly cache: StateCache) {}
@@ -38,6 +43,15 @@ export class KeyedStore {
 
   get dirtyBytes(): number {
     return this.#bytes;
+  }
+
+  get hasUnfiled(): boolean {
+    return this.#unfiled.size > 0;
+  }
+
+  /** From now on, tells of each change as it is committed, by this function or by another. */
+  watch(watcher: (address: string, cell: Cell | null) => void): void {
+    this.#watchers.push(watcher);
   }
 
   /** Undefined where the backend decides. */
@@ -71,17 +85,32 @@ export class KeyedStore {
   }
 
   /** The live rows under a prefix, in order, with suffixes in `[from, to)`. It sees writes made while it runs. */
-  async *scan(keyGroup: number, prefix: string, from = "", to = LAST_KEY): AsyncGenerator<Row> {
-    const end = prefix + to;
-    let cursor = prefix + from;
+  scan(keyGroup: number, prefix: string, from = "", to = LAST_KEY): AsyncGenerator<Row, undefined> {
     // Only a collection's prefix has all three separators, and only such a page is dropped when a flush outdates it.
     const cacheAs = prefix.split("#").length === 4 ? prefix : undefined;
-    let page: StatePage = await this.cache.page(keyGroup, prefix, prefix + LAST_KEY, cacheAs);
+    const firstPage = (): Promise<StatePage> => this.cache.page(keyGroup, prefix, prefix + LAST_KEY, { cacheAs });
+    return this.#rows(keyGroup, prefix + from, prefix + to, firstPage);
+  }
+
+  /** The same for any addresses in `[from, to)`, past the cache and in pages of these sizes. */
+  range(keyGroup: number, from: string, to: string, firstRows: number, rows?: number): AsyncGenerator<Row, undefined> {
+    return this.#rows(keyGroup, from, to, () => this.cache.page(keyGroup, from, to, { rows: firstRows }), rows);
+  }
+
+  async *#rows(
+    keyGroup: number,
+    start: string,
+    end: string,
+    firstPage: () => Promise<StatePage>,
+    rows?: number,
+  ): AsyncGenerator<Row, undefined> {
+    let cursor = start;
+    let page = await firstPage();
     let index = 0;
     for (;;) {
       while (index < page.rows.length && page.rows[index]!.address < cursor) index++;
       if (index === page.rows.length && page.next !== undefined && page.next < end && cursor < end) {
-        page = await this.cache.page(keyGroup, [page.next, cursor].sort()[1]!, end);
+        page = await this.cache.page(keyGroup, [page.next, cursor].sort()[1]!, end, { rows });
         index = 0;
         continue;
       }
@@ -105,8 +134,9 @@ export class KeyedStore {
   /** What the open batch has changed: one final value for each item. */
   batchChanges(): LoggedChange[] {
     const changes: LoggedChange[] = [];
-    for (const { keyGroup, address, cell, committed, absent } of this.#touched) {
-      if (cell === undefined || cell === committed || (cell === null && absent && committed === undefined)) continue;
+    for (const slot of this.#touched) {
+      if (!isChanged(slot)) continue;
+      const { keyGroup, address, cell, absent } = slot;
       changes.push(absent ? [keyGroup, address, cell, 1] : [keyGroup, address, cell]);
     }
     return changes;
@@ -118,7 +148,10 @@ export class KeyedStore {
   }
 
   commit(): void {
-    for (const slot of this.#touched) this.#setCommitted(slot, slot.cell);
+    for (const slot of this.#touched) {
+      if (isChanged(slot)) this.#noteChange(slot, slot.cell);
+      this.#setCommitted(slot, slot.cell);
+    }
     this.#touched = [];
   }
 
@@ -132,40 +165,79 @@ export class KeyedStore {
     for (const [keyGroup, address, cell, absent] of changes) {
       const slot = this.#overlay.get(address) ?? this.#add(keyGroup, address, false);
       slot.absent = absent === 1;
+      this.#noteChange(slot, cell);
       this.#setCommitted(slot, cell);
     }
   }
 
-  /** What a flush writes. It follows from the log alone, so every flusher writes the same. */
-  unflushed(): Change[] {
-    return Array.from(this.#overlay.values(), ({ keyGroup, address, cell }) => ({
-      keyGroup,
-      address,
-      cell: cell ?? null,
-    })).sort(compareLocations);
+  /** What the next delta file holds. It follows from the log alone, so every flusher writes the same. */
+  unfiled(): Change[] {
+    return changesOf(this.#unfiled);
   }
 
+  /** What the backend lacks. The same holds for this. */
+  unwritten(): Change[] {
+    return changesOf(this.#overlay.values());
+  }
+
+  /** Whether the backend needs no tombstone for this change, because it has never had the item. */
+  isNeedless({ address, cell }: Change): boolean {
+    return cell === null && this.#overlay.get(address)!.absent;
+  }
+
+  /** Takes in delta files that the backend lacks, before any log entry. */
+  loadFiled(changes: readonly Change[]): void {
+    for (const { keyGroup, address, cell } of changes) {
+      const slot = this.#add(keyGroup, address, false);
+      slot.filed = true;
+      this.#setCommitted(slot, cell);
+    }
+  }
+
+  /** After a flush that wrote only its delta file. */
+  filed(): void {
+    for (const slot of this.#unfiled) slot.filed = true;
+    this.#unfiled.clear();
+  }
+
+  /** After a flush that wrote the backend too. */
   flushed(): void {
     for (const { keyGroup, address, cell } of this.#overlay.values()) {
       this.cache.flushed({ keyGroup, address, cell: cell ?? null });
     }
     this.#overlay.clear();
+    this.#unfiled.clear();
     this.#ordered = undefined;
     this.#bytes = 0;
   }
 
   #add(keyGroup: number, address: string, absent: boolean): Slot {
-    const slot: Slot = { keyGroup, address, cell: undefined, committed: undefined, absent, touched: false, bytes: 0 };
+    const slot: Slot = {
+      keyGroup,
+      address,
+      cell: undefined,
+      committed: undefined,
+      absent,
+      filed: false,
+      touched: false,
+      bytes: 0,
+    };
     this.#overlay.set(address, slot);
     if (this.#ordered) this.#inOrder(keyGroup).set(address, slot);
     return slot;
+  }
+
+  #noteChange(slot: Slot, cell: Cell | null): void {
+    this.#unfiled.add(slot);
+    for (const watcher of this.#watchers) watcher(slot.address, cell);
   }
 
   #setCommitted(slot: Slot, cell: Cell | null | undefined): void {
     if (cell !== slot.cell) this.set(slot, cell);
     slot.committed = cell;
     slot.touched = false;
-    if (cell === undefined || (cell === null && slot.absent)) {
+    if (cell === undefined || (cell === null && slot.absent && !slot.filed)) {
+      this.#unfiled.delete(slot);
       this.#overlay.delete(slot.address);
       this.#ordered?.get(slot.keyGroup)?.delete(slot.address);
       this.#bytes -= slot.bytes;
@@ -186,4 +258,15 @@ export class KeyedStore {
     }
     return slots;
   }
+}
+
+function isChanged(slot: Slot): slot is Slot & { cell: Cell | null } {
+  const { cell, committed, absent } = slot;
+  return cell !== undefined && cell !== committed && !(cell === null && absent && committed === undefined);
+}
+
+function changesOf(slots: Iterable<Slot>): Change[] {
+  return Array.from(slots, ({ keyGroup, address, cell }) => ({ keyGroup, address, cell: cell ?? null })).sort(
+    compareLocations,
+  );
 }

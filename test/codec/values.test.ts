@@ -109,14 +109,14 @@ describe("values", () => {
 describe("frames", () => {
   test("are compressed only where that is allowed and can pay", () => {
     const long = "a".repeat(5000);
-    expect(Buffer.from(encodeFrame("a")).toString()).toBe('\x01 "a"');
+    expect(Buffer.from(encodeFrame("a")).toString()).toBe('\x02 "a"');
     expect(encodeFrame(long).length).toBeLessThan(200);
     expect(encodeFrame(long, false).length).toBe(5004);
     expect(decodeFrame(encodeFrame(long), "It")).toBe(long);
   });
 
   test("of a newer version are refused by name", () => {
-    expect(() => decodeFrame(Uint8Array.of(2, 0x20, 0x31), "The item")).toThrow("The item has format version 2");
+    expect(() => decodeFrame(Uint8Array.of(3, 0x20, 0x31), "The item")).toThrow("The item has format version 3");
   });
 
   test("are read or refused, whatever has happened to their bytes", () => {

@@ -234,7 +234,8 @@ describe("savepoints and checkpoints", () => {
       { id: 2, status: "COMPLETED", discarded: false, num_acknowledged_subtasks: 5 },
       { id: 1, discarded: true },
     ]);
-    expect(summary.state_size).toMatchObject({ min: history[1].state_size, max: history[0].state_size });
+    const sizes = history.map(({ state_size }) => state_size);
+    expect(summary.state_size).toMatchObject({ min: Math.min(...sizes), max: Math.max(...sizes) });
     const part = (await get("/jobs/counter/checkpoints/details/2")).tasks[id];
     expect(part.num_acknowledged_subtasks).toBe(2);
     expect(part.state_size).toBeGreaterThan(0);

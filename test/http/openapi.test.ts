@@ -14,6 +14,8 @@ test("the OpenAPI file has exactly the routes that are served", async () => {
 });
 
 test("every operation in it succeeds with an answer that it describes", async () => {
+  // Other test files have run in this process.
+  succeeded.clear();
   const { call, get, send, host } = await serveJob();
   const follow = async (method: string, path: string, status: string, body?: object) => {
     const asked = await call(method, path, body);

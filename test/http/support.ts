@@ -40,7 +40,7 @@ export async function serveJob(job = counter(), { start = true, makePlatform = (
     log: (...line) => logged.push(line),
   };
   const platform = makePlatform(memoryPlatform({ clock, monitor }));
-  const definition = resolveJob(job);
+  const definition = resolveJob(job, { defaults: { batchWindow: 0 } });
   const host = new MemoryHost(platform, definition);
   const [api, ingest] = [createApi(platform, definition), createIngest(platform, definition)];
   if (start) await host.perform({ kind: "start" });

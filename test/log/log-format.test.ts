@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { WeirflowError } from "weirflow";
-import { encodeFrame } from "../../src/codec/frame.js";
+import { encodeFrame, FORMAT_VERSION } from "../../src/codec/frame.js";
 import { Entry, Log } from "../../src/log/log.js";
 import { logChannels, readerChannels, tasksOf } from "../../src/log/topology.js";
 import { memoryPlatform } from "../../src/platform/memory/index.js";
@@ -68,7 +68,9 @@ test("no bytes and no envelope make the decoder fail in any other way", async ()
 });
 
 test("an entry of a newer format asks for an upgrade", async () => {
-  await expect(readAll(Uint8Array.from(await validEntry()).fill(2, 4, 5))).rejects.toThrow("Upgrade weirflow");
+  await expect(readAll(Uint8Array.from(await validEntry()).fill(FORMAT_VERSION + 1, 4, 5))).rejects.toThrow(
+    "Upgrade weirflow",
+  );
 });
 
 test("writers and readers agree on every channel of any graph", () => {

@@ -1,7 +1,9 @@
 import type { JobRecord } from "../../src/coordinator/job-record.js";
 import type { TaskHeader } from "../../src/log/head.js";
+import { type InboxHeader, RECORDS_SECTION } from "../../src/log/inbox-log.js";
 import { contentOf } from "../../src/log/items.js";
 import { Entry } from "../../src/log/log.js";
+import { readRecords } from "../../src/log/records.js";
 import type { Item } from "../../src/platform/ports.js";
 import { type OpenSnapshot, openSnapshot } from "../../src/snapshots/metadata.js";
 import { DAY_MS } from "../../src/util/duration.js";
@@ -28,6 +30,7 @@ export class Auditor implements Watcher {
   readonly #snapshots = new Map<string, OpenSnapshot>();
   readonly #cuts = new Map<string, Cut>();
   readonly #lengths = new Map<string, number>();
+  readonly #pools = new Map<string, number>();
   readonly #flushes = new Set<string>();
 
   constructor(
@@ -45,7 +48,9 @@ export class Auditor implements Watcher {
     else if (sort === "progress" && contentOf(item).after) this.world.count("rewrite handed over");
   }
 
-  stateWritten({ partition, sort, version }: Item) {
+  stateWritten({ partition, sort, version, data }: Item) {
+    if (sort.startsWith("seen#"))
+      this.world.count(!data ? "forgotten ids" : /^seen#an\d+,n/.test(sort) ? "block of ids" : "single id");
     const isPlanned = version === 1 || this.#flushes.has(`${partition.split("#")[0]} ${version}`);
     this.world.check(isPlanned, "cost", () => `${partition}/${sort} was written outside a flush.`);
   }
@@ -72,24 +77,22 @@ export class Auditor implements Watcher {
   }
 
   #appended(item: Item, by: Actor) {
-    const { world, history } = this;
+    const { world } = this;
     const { partition, version: seq } = item;
     const last = this.#lengths.get(partition) ?? seq - 1;
     world.check(seq === last + 1, "a failure is local", () => `${partition} got entry ${seq} after entry ${last}.`);
     this.#lengths.set(partition, seq);
     const [kind, ...name] = partition.split("#");
-    if (kind === "inbox") {
-      const entries = history.inboxes.get(name.join("#")) ?? [];
-      history.inboxes.set(name.join("#"), [...entries, history.sending.get(by) ?? []]);
-      return;
-    }
+    if (kind === "inbox") return this.#inspect("exactly once", this.#accepted(name.join("#"), item, by));
     const { header, blob } = new Entry<TaskHeader>(world.services, item);
     const { paused, probe, cursors, failure } = header.progress;
     if (world.trace) world.note(`entry ${seq} ${JSON.stringify({ ...header.progress, flush: header.flush })}`, by);
-    if (header.flush) this.#flushes.add(`${name[0]} ${seq}`);
+    if (header.flush && header.progress.deferred) world.count("deferred flush");
+    else if (header.flush) this.#flushes.add(`${name[0]} ${seq}`);
     if (header.flush === "bound") world.count("flush at a bound");
     if (blob) world.count("spilled entry");
     if (header.progress.restUntil) world.count("rest between rounds");
+    if (header.progress.pullsUntil) world.count("paced pull");
     if (paused) world.count("back-pressure");
     if (probe?.batchRecords === 1) world.count("probe");
     if (cursors.some(({ offset }) => offset)) world.count("partly read entry");
@@ -102,6 +105,32 @@ export class Auditor implements Watcher {
         "errors",
         () => `A task failed: ${failure.error.stack}`,
       );
+  }
+
+  async #accepted(inbox: string, item: Item, by: Actor) {
+    const { world, history } = this;
+    const entry = new Entry<InboxHeader>(world.services, item);
+    const { pool = 0, crowd } = entry.header;
+    const isPool = pool > (this.#pools.get(inbox) ?? 0);
+    this.#pools.set(inbox, pool);
+    if (crowd) world.count(isPool ? "gathered pool" : "paced request");
+    const inputs = isPool ? await this.#inputsIn(entry) : (history.sending.get(by) ?? []);
+    const entries = [...(history.inboxes.get(inbox) ?? []), inputs];
+    history.inboxes.set(inbox, entries);
+    const all = entries.flat();
+    for (const input of inputs) {
+      const passed = history.sentAfter.get(input)!.find((other) => !all.slice(0, all.indexOf(input)).includes(other));
+      world.check(
+        !passed,
+        "order",
+        () => `${input.id} is before ${passed!.id}, which was acknowledged before it was sent.`,
+      );
+    }
+  }
+
+  async #inputsIn(entry: Entry<InboxHeader>) {
+    const { values } = await readRecords(entry, RECORDS_SECTION);
+    return Array.from({ length: values.length }, (_, index) => this.history.inputs.get(values.at(index).id)!);
   }
 
   async #jobChanged(job: JobRecord) {

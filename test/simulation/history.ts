@@ -21,6 +21,11 @@ export class History {
   readonly ledger: Ledger;
   /** What the pull source will read. */
   readonly splits: Input[][];
+  /** How many records of each split there are so far. */
+  readonly arrived: number[];
+  readonly inputs = new Map<string, Input>();
+  /** For each record of an inbox, those of its partition that were acknowledged before it was first sent. */
+  readonly sentAfter = new Map<Input, readonly Input[]>();
   /** By `source#partition`, the records of each entry. An entry's number is its index plus one. */
   readonly inboxes = new Map<string, (readonly Input[])[]>();
   /** What each sender's invocation is sending. */
@@ -39,6 +44,7 @@ export class History {
     this.splits = Array.from({ length: splits }, (_, split) =>
       world.dice.many(1, 6, (index) => this.newInput(`f${split}`, index)),
     );
+    this.arrived = this.splits.map(({ length }) => (world.plan.job.isStream ? 0 : length));
   }
 
   newInput(origin: string, index: number): Input {
@@ -49,7 +55,9 @@ export class History {
       time: 1000 + index * 10 + dice.int(0, 25),
     };
     const poison = dice.pick(["source", plan.job.onError === "dead-letter" && "ledger"]);
-    return poison && dice.chance(0.1) && (origin !== "rule" || poison === "ledger") ? { ...input, poison } : input;
+    const isPoisoned = poison && dice.chance(0.1) && (origin !== "rule" || poison === "ledger");
+    this.inputs.set(input.id, isPoisoned ? { ...input, poison } : input);
+    return this.inputs.get(input.id)!;
   }
 
   /** For the job's reader of `side("errors")`. */

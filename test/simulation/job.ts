@@ -2,6 +2,7 @@ import { store } from "../../src/codec/values.js";
 import { broadcastState, defineJob, operatorListState, sinks, sources, windows } from "../../src/index.js";
 import type { JobOptions } from "../../src/job/options.js";
 import { resolveJob } from "../../src/job/resolve.js";
+import { MINUTE_MS } from "../../src/util/duration.js";
 import type { History } from "./history.js";
 import { type Input, ledgerStates } from "./ledger.js";
 import type { Receivers } from "./receivers.js";
@@ -55,7 +56,7 @@ function fail(message: string): never {
 }
 
 function orders({ plan }: World) {
-  const source = sources.http({ partitions: plan.job.partitions, dedupeFor: "90d" });
+  const source = sources.http({ partitions: plan.job.partitions, dedupeFor: plan.job.dedupeMs });
   // As with objects in S3, an entry then only points to its records, and is read in parts.
   const expand = async (inputs: Input[], first = 0) => ({
     records: inputs.slice(first, first + 2).map((input) => ({ value: store(input, "an input") })),
@@ -64,8 +65,9 @@ function orders({ plan }: World) {
   return plan.job.pointers ? { ...source, feed: { ...source.feed, expand } } : source;
 }
 
-function feed(world: World, { splits }: History) {
-  return sources.custom({
+function feed(world: World, { splits, arrived }: History) {
+  const { sweeps, job } = world.plan;
+  const source = sources.custom({
     state: { positions: operatorListState<[split: number, next: number]>() },
     initializeState({ isRestored, state, subtask, parallelism }) {
       if (isRestored) return;
@@ -73,20 +75,23 @@ function feed(world: World, { splits }: History) {
     },
     async pull(ctx) {
       const positions = await ctx.state.positions.get();
+      const known = [...arrived];
       for (const position of positions) {
         const [split, next] = position;
-        const inputs = splits[split]!.slice(next, next + world.dice.int(0, 3));
+        const inputs = splits[split]!.slice(next, Math.min(next + world.dice.int(0, 3), arrived[split]!));
         for (const input of inputs) ctx.emit(input, { partition: String(split) });
         position[1] += inputs.length;
       }
       ctx.state.positions.update(positions);
       if (world.fault(["user error"], 5)) throw new InjectedError("pull");
       ctx.partitions(positions.map(([split]) => String(split)));
-      return positions.every(([split, next]) => next === splits[split]!.length)
-        ? "done"
-        : world.dice.pick(["more", "idle"]);
+      if (positions.every(([split, next]) => next === splits[split]!.length)) return "done";
+      if (!job.isStream) return world.dice.pick(["more", "idle"]);
+      return positions.some(([split, next]) => next < known[split]!) ? "more" : "idle";
     },
   });
+  const pollMs = sweeps ? MINUTE_MS : null;
+  return job.isStream ? { ...source, feed: { ...source.feed, isPaced: true, pollMs } } : source;
 }
 
 function ledgerOf({ plan }: World, { ledger }: History, version: number) {

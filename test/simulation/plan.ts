@@ -1,6 +1,6 @@
 import type { JobOptions } from "../../src/job/options.js";
 import { DEFAULT_TUNING, type Tuning } from "../../src/job/tuning.js";
-import { HOUR_MS, MINUTE_MS, SECOND_MS } from "../../src/util/duration.js";
+import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from "../../src/util/duration.js";
 import type { Dice } from "../flink/dice.js";
 
 export const CALL_FAULTS = ["death", "stall", "freeze", "throttle", "outage", "lost reply", "late write"] as const;
@@ -19,20 +19,35 @@ const OPERATIONS = ["checkpoint", "savepoint", "stop", "rescale", "restore", "ca
 export type OperationName = (typeof OPERATIONS)[number];
 
 /** The kinds of call at which a seed may aim all its faults. */
-export type Aim = "item write" | "log read" | "bell";
+export type Aim = "item write" | "log read" | "bell" | "inbox";
 
 export type Plan = ReturnType<typeof anyPlan>;
 
-/** What one seed runs. Some races need several rare things at once, so one seed in five sets the stage for one. */
+/** What one seed runs. Some races need several rare things at once, so one seed in four sets the stage for one. */
 export function makePlan(dice: Dice): Plan {
-  const aim = dice.chance(0.2) ? dice.pick<Aim>(["item write", "log read", "bell"]) : undefined;
+  const aim = dice.chance(0.25) ? dice.pick<Aim>(["item write", "log read", "bell", "inbox"]) : undefined;
   // Without the sweep, only bells and alarms keep the job going, and no alarm is set more than 90 seconds ahead.
   const plan = anyPlan(dice, aim ? aim !== "bell" : dice.chance(0.8));
   if (!aim) return plan;
   const { job, tuning, input, cloud } = plan;
   const isLog = aim === "log read";
-  const faults = { aim, kinds: ["death", "stall", "freeze", "late write"] as Fault[], rate: 0.15, budget: 12 };
+  const faults = {
+    ...plan.faults,
+    aim,
+    kinds: ["death", "stall", "freeze", "late write"] as Fault[],
+    rate: 0.15,
+    budget: 12,
+  };
   const options = { ...job.options, checkpoints: { ...job.options.checkpoints, interval: false as const } };
+  if (aim === "inbox") {
+    return {
+      ...plan,
+      faults,
+      job: { ...job, partitions: 1, pointers: false, options: { ...job.options, batchWindow: undefined } },
+      tuning: { ...tuning, poolFromRequests: dice.pick([1, 2]), paceMs: dice.pick([100, 1000]) },
+      input: { ...input, senders: 3, requests: 4, pausesMs: [0, 20, 300, 1000] },
+    };
+  }
   if (aim === "bell") return { ...plan, faults, operations: [], job: { ...job, options } };
   return {
     ...plan,
@@ -54,12 +69,19 @@ function anyPlan(dice: Dice, sweeps: boolean) {
   const operations = OPERATIONS.filter(
     (name) => dice.chance(0.5) && (mode === "exactly-once" || (name !== "deploy" && name !== "restore")),
   );
+  const batchWindow = dice.pick([undefined, undefined, 0, 0, 0, SECOND_MS]);
+  // A request that counts on another's wake-up is left to the sweep if that sender dies, or if their clocks differ.
+  const sparesIngest = !sweeps && batchWindow !== 0;
+  const splits = has(0.1) ? dice.int(1, 3) : 0;
   return {
     sweeps,
     job: {
       partitions: has(0.2) ? dice.int(2, 3) : 1,
       pointers: dice.chance(0.1),
-      splits: has(0.08) ? dice.int(1, 3) : 0,
+      splits,
+      /** As with Kinesis, the feed's records come over time, and ingest rings it. Without polls, no task may be replaced. */
+      isStream: splits > 0 && (sweeps || (sparesIngest && operations.length === 0)) && dice.chance(0.7),
+      dedupeMs: dice.pick([40 * MINUTE_MS, 90 * DAY_MS]),
       rules: has(0.05),
       window: has(0.08) ? dice.pick(["tumbling", "session"]) : null,
       tally: has(0.08),
@@ -70,7 +92,11 @@ function anyPlan(dice: Dice, sweeps: boolean) {
       ttlMs: dice.pick([SECOND_MS, MINUTE_MS, HOUR_MS]),
       padding: dice.pick([0, 0, 0, 0, 1500]),
       largeValues: dice.chance(0.02),
-      options: { ...jobOptions(dice, sweeps, mode), parallelism: has(0.12) ? dice.int(2, isLarge ? 3 : 2) : 1 },
+      options: {
+        ...jobOptions(dice, sweeps, mode),
+        batchWindow,
+        parallelism: has(0.12) ? dice.int(2, isLarge ? 3 : 2) : 1,
+      },
     },
     tuning: tuning(dice),
     widestRescale: isLarge ? 3 : 2,
@@ -92,10 +118,11 @@ function anyPlan(dice: Dice, sweeps: boolean) {
       timeoutMs: dice.pick([20, 200, MINUTE_MS, MINUTE_MS]),
       visibilityMs: dice.pick([1500, 5000, MINUTE_MS]),
       coldShare: dice.pick([0, 0, 0.3, 1]),
-      skewMs: dice.pick([0, 0, 2 * SECOND_MS, sweeps ? 2 * MINUTE_MS : 0]),
+      skewMs: sparesIngest ? 0 : dice.pick([0, 0, 2 * SECOND_MS, sweeps ? 2 * MINUTE_MS : 0]),
     },
     faults: {
       aim: undefined as Aim | undefined,
+      sparesIngest,
       kinds: [...CALL_FAULTS, ...OTHER_FAULTS].filter((name) => dice.chance(0.5) && (sweeps || name !== "lost bell")),
       rate: dice.pick([0.01, 0.03, 0.1]),
       budget: dice.pick([4, 10, isLarge ? 60 : 20]),
@@ -108,8 +135,6 @@ function jobOptions(dice: Dice, sweeps: boolean, mode: "exactly-once" | "at-leas
     name: "simulated",
     maxParallelism: dice.pick([3, 4, 7]),
     backend: dice.pick(["dynamodb", "dynamodb", "heap"]),
-    // A request that comes by a slow clock, after the alarm of its window, is left to the sweep.
-    batchWindow: dice.pick([0, 0, 0, sweeps ? SECOND_MS : 0]),
     restart: dice.pick([
       { strategy: "exponential-delay", maxDelay: "4s" },
       { strategy: "fixed-delay", attempts: 1, delay: 100 },
@@ -146,5 +171,9 @@ function tuning(dice: Dice): Tuning {
     ...(dice.chance(0.2) && { wideChannels: dice.pick([0, 1]), roundMsPerChannel: dice.pick([50, 400]) }),
     ...small("mergeLayers", 2, 3, 4),
     ...small("cacheBytes", 4, 1000),
+    ...small("poolFromRequests", 1, 2),
+    ...small("fullRequestRecords", 3),
+    ...(dice.chance(0.7) && { fewItems: 0, deferredFlushes: dice.pick([1, 2, 29]) }),
+    ...(dice.chance(0.2) && { idsInMemory: dice.pick([0, 2]) }),
   };
 }

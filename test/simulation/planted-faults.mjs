@@ -51,7 +51,7 @@ export const PLANTED_FAULTS = [
   ],
   [
     "A source forgets idempotency keys",
-    ["src/runtime/batch/executor.ts", "if (arrival.remember) this.batch.remember(arrival.remember);", ""],
+    ["src/runtime/batch/executor.ts", "if (arrival.remember) this.batch.withIds.push(arrival);", ""],
   ],
   [
     "A warm function keeps its variables after another has committed",
@@ -69,6 +69,54 @@ export const PLANTED_FAULTS = [
   [
     "A retry does not ring its neighbours",
     ["src/runtime/task.ts", "await platform.doorbells.ring(this.#neighbours.allBells(this.log.progress));", ""],
+  ],
+  ["A paced request sets no wake-up", ["src/log/inbox.ts", ": setWakeUp(platform, bell, at)", ": undefined"]],
+  [
+    "A sender does not look whether its pool has closed",
+    ["src/log/pools.ts", "newest?.number === pool && !newest.isClosed", "true"],
+  ],
+  [
+    "A pool is read before it is closed",
+    ["src/log/pools.ts", "await this.#put(pool, CLOSED,", "void this.#put(pool, CLOSED,"],
+  ],
+  ["A pool's requests are not ranked", ["src/log/pools.ts", "this.#add(number, member.place,", "this.#add(number, 1,"]],
+  [
+    "A late request without an id is always sent again",
+    ["src/log/pools.ts", "header.members?.includes(name)", "header.members?.includes(0)"],
+  ],
+  [
+    "An entry overtakes an open pool",
+    ["src/log/inbox-append.ts", "this.#pools.gather(pool.number)", "this.#pools.gather(0)"],
+  ],
+  [
+    "Repeats are judged by when they are read",
+    [
+      "src/runtime/input/repeats.ts",
+      "arrival.remember = idOf(arrival);",
+      "arrival.remember = idOf(arrival) && { ...idOf(arrival), acceptedAt: arrivals.at(-1).segment.writtenAt };",
+    ],
+  ],
+  [
+    "Ids are forgotten too early",
+    ["src/runtime/input/ids/shelf.ts", "inputAt - this.dedupeMs - GRACE_MS", "inputAt + GRACE_MS"],
+  ],
+  [
+    "A warm source misses the ids that another has committed",
+    ["src/state/keyed-store.ts", "      this.#noteChange(slot, cell);", "this.#unfiled.add(slot);"],
+  ],
+  ["A load ignores the delta files that the table lacks", ["src/runtime/task-log.ts", "head.unwritten ?? []", "[]"]],
+  ["A delete does not hide an item that only a file has", ["src/state/keyed-store.ts", " && !slot.filed", ""]],
+  [
+    "A stop defers its items",
+    ["src/runtime/task.ts", "triggerId === undefined && this.log.mayDefer", "this.log.mayDefer"],
+  ],
+  [
+    "A job comes to rest with deferred items",
+    ["src/runtime/task.ts", "atBarrier ? defers : before.changed", "atBarrier ? false : before.changed"],
+  ],
+  [
+    "A paced source promises a pull that it does not make",
+    ["src/runtime/input/pull-schedule.ts", "delayMs = periodMs;", ""],
   ],
   ["An idle job takes checkpoints", ["src/coordinator/checkpoints/checkpoints.ts", "|| !hasChanged", ""]],
   [

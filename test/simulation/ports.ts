@@ -35,9 +35,12 @@ export class Network {
   call<T>(call: Call<T>) {
     const { world } = this;
     const { current: actor, dice } = world;
-    const isDown = !world.isHealed && (this.#downUntil.get(call.service) ?? 0) > world.now;
+    const isSpared = world.plan.faults.sparesIngest && actor.name.startsWith("ingest@");
+    const isDown = !isSpared && !world.isHealed && (this.#downUntil.get(call.service) ?? 0) > world.now;
     const { aim = call.aim } = world.plan.faults;
-    const fault = isDown ? "throttle" : world.fault(CALL_FAULTS, aim !== call.aim ? 0 : call.writes ? 3 : 1);
+    const fault = isDown
+      ? "throttle"
+      : world.fault(CALL_FAULTS, isSpared || aim !== call.aim ? 0 : call.writes ? 3 : 1);
     const latencyMs = dice.int(1, world.plan.cloud.latencyMs);
     const land = (isPartial = false) => {
       if (world.trace) world.note(`${call.describe()}${isPartial ? " (in part)" : ""}`, actor);
@@ -91,6 +94,7 @@ export class Network {
   }
 }
 
+const inboxAim = (partition: string) => (partition.startsWith("inbox#") ? "inbox" : undefined);
 const show = ({ partition, sort }: ItemKey) => `${partition}/${sort.replace(/^0+/, "")}`;
 
 function table(network: Network, real: Table, written: Watcher["logWritten"], removed: () => void): Table {
@@ -103,7 +107,7 @@ function table(network: Network, real: Table, written: Watcher["logWritten"], re
     query: (partition, range) =>
       network.call({
         service,
-        aim: partition.startsWith(`log#${network.operator}#`) ? "log read" : undefined,
+        aim: partition.startsWith(`log#${network.operator}#`) ? "log read" : inboxAim(partition),
         describe: () => `query ${partition} ${range.reverse ? "newest" : (range.from?.replace(/^0+/, "") ?? "")}`,
         perform: () => real.query(partition, range),
       }),
@@ -116,7 +120,7 @@ function table(network: Network, real: Table, written: Watcher["logWritten"], re
       return network.call({
         service,
         writes: true,
-        aim: isState ? "item write" : undefined,
+        aim: isState ? "item write" : inboxAim(item.partition),
         describe: () => `put ${show(item)} v${item.version}`,
         perform: (actor, isPartial) => !isPartial && put(actor),
         retry: async (actor) => (await real.get(item)) === item || put(actor),

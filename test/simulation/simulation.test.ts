@@ -9,7 +9,8 @@ const SEEDS = Number(process.env.SIMULATION_SEEDS ?? ALL_SEEDS);
 const PATHS = [
   ...["spilled entry", "partly read entry", "flush at a bound", "flush handed over", "rewrite handed over", "merge"],
   ...["back-pressure", "probe", "partial batch", "aborted barrier", "launch in place", "launch with a load"],
-  "rest between rounds",
+  ...["rest between rounds", "paced request", "paced pull", "gathered pool", "deferred flush"],
+  ...["block of ids", "single id", "key used again"],
 ];
 
 async function resultsOf(options) {

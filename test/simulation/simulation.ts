@@ -89,6 +89,8 @@ class Simulation {
     await history.storedLetters();
     this.receivers.checkArrived();
     const { interval, mode } = world.plan.job.options.checkpoints;
+    const behind = tasks.find(({ progress }) => progress.deferred);
+    world.check(!behind, "liveness", () => `The job is at rest, and the table lacks items of ${behind!.operator}.`);
     if (interval === false || mode === "at-least-once") return;
     const left = history.acknowledged.filter(({ id }) => !auditor.lastCut?.inputs.has(id)).map(({ id }) => id);
     world.check(left.length === 0, "liveness", () => `The job is at rest, and no checkpoint has ${left}.`);

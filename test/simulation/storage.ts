@@ -1,6 +1,6 @@
 import type { JobRecord } from "../../src/coordinator/job-record.js";
 import { readHead, readLastCommit, taskLog } from "../../src/log/head.js";
-import { inboxLog } from "../../src/log/inbox.js";
+import { inboxLog } from "../../src/log/inbox-log.js";
 import type { Log } from "../../src/log/log.js";
 import { checkpointRoot, sharedFiles } from "../../src/log/running-job.js";
 import { inboxPartitions, readerChannels, tasksOf } from "../../src/log/topology.js";
@@ -44,7 +44,8 @@ export class Needs {
         floor = Math.min(floor, progress.cursors[reader.channel]!.seq);
       }
       await needs.#addLog(log, floor, lengths);
-      for (const name of filesOf([head]).keys()) needs.#needed.add(`${sharedFiles(services, job).location}/${name}`);
+      const files = filesOf([head, { ...head, layers: head.unwritten ?? [] }]);
+      for (const name of files.keys()) needs.#needed.add(`${sharedFiles(services, job).location}/${name}`);
       for (const [channel, partition] of inboxPartitions(job.manifest, task).entries()) {
         const pins = positions.filter((pin) => pin.uid === task.operator && pin.partition === partition);
         const inboxFloor = Math.min(head.progress.cursors[channel]!.seq, ...pins.map(({ seq }) => seq));

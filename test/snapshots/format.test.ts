@@ -73,7 +73,7 @@ describe("a damaged snapshot", () => {
     );
     const deep = `${"[".repeat(100_000)}${"]".repeat(100_000)}`;
     expect(await refusal(`{"format":"weirflow-snapshot","version":1,"snapshot":${deep}}`)).toContain("is damaged");
-    expect(await refusal(JSON.stringify({ ...content, version: 2 }))).toContain(`${path} has format version 2`);
+    expect(await refusal(JSON.stringify({ ...content, version: 3 }))).toContain(`${path} has format version 3`);
   });
 });
 

@@ -1,24 +1,16 @@
 import type { KinesisStreamEvent } from "aws-lambda";
-import { readRunningJob } from "../../log/running-job.js";
+import { ringPullSource } from "../../log/pull-bells.js";
 import { isResource } from "../aws/resources.js";
 import type { IngestContext } from "../connector-type.js";
 import type { KinesisSourceConnector } from "./source.js";
 
-/** The records are left where they are. Every subtask is rung, since any may own a part of the shard. */
+/** The records are left where they are, for the source to pull. */
 export async function ringReaders(
   { platform, definition, sources }: IngestContext<KinesisSourceConnector>,
   event: KinesisStreamEvent,
 ): Promise<undefined> {
-  const streams = [...new Set(event.Records.map(({ eventSourceARN }) => eventSourceARN))];
-  const uids = sources
-    .filter(({ options }) => streams.some((arn) => isResource("stream", options.stream, arn)))
-    .map(({ uid }) => uid);
-  // A rescale changes the parallelism without a deploy.
-  const { manifest } = (await readRunningJob(platform)) ?? definition;
-  const bells = manifest.operators
-    .filter(({ uid }) => uids.includes(uid))
-    .flatMap(({ uid, parallelism }) =>
-      Array.from({ length: parallelism }, (_, subtask) => ({ operator: uid, subtask })),
-    );
-  await platform.doorbells.ring(bells);
+  // A batch is from one shard, and an event's id is that shard's and the record's sequence number.
+  const [{ eventSourceARN, eventID }] = event.Records as [KinesisStreamEvent["Records"][number]];
+  const readers = sources.filter(({ options }) => isResource("stream", options.stream, eventSourceARN));
+  await Promise.all(readers.map(({ uid }) => ringPullSource(platform, definition, uid, eventID?.split(":")[0])));
 }

@@ -43,7 +43,7 @@ export function kinesis<T = unknown>(given: KinesisSourceOptions<T>, schema?: Sc
   };
   const open = lazily(() => openStream(stream, route));
   const pollMs = toMs(options.pollInterval ?? "1m", "pollInterval", 1);
-  const feed = { kind: "pull", definition: kinesisDefinition(settings, open), pollMs } as PullFeed;
+  const feed = { kind: "pull", definition: kinesisDefinition(settings, open), pollMs, isPaced: true } as PullFeed;
   const connector: KinesisSourceConnector = { type: "kinesis-source", external: true, options: { stream } };
   return { schema: options.schema, feed, connector };
 }

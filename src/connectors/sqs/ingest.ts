@@ -27,6 +27,7 @@ export async function ingestMessages(
           partition,
           records,
           recordKeys: batch.map(({ messageId }) => messageId),
+          sentAt: sentTimes(batch),
         });
       } catch (error) {
         for (const message of batch) failed.add(message);
@@ -47,6 +48,12 @@ function byPartition(messages: readonly SQSRecord[], partitions: number): Map<nu
     if (!batches.get(partition)?.push(message)) batches.set(partition, [message]);
   }
   return batches;
+}
+
+/** A message that is delivered again keeps this time. */
+function sentTimes(messages: readonly SQSRecord[]): number[] | undefined {
+  const times = messages.map(({ attributes }) => Number(attributes?.SentTimestamp));
+  return times.every(Number.isSafeInteger) ? times : undefined;
 }
 
 function sqsRecord({ body, messageId }: SQSRecord, format: PayloadFormat): RawRecord {

@@ -27,7 +27,7 @@ export async function collectFiles(
   if (job.active?.plan) return;
   const acks = (await Promise.all(job.barriers.map(({ id }) => readAcks(platform, id)))).flat();
   const used = filesOf([
-    ...tasks.map(({ head }) => head),
+    ...tasks.map(({ head }) => ({ ...head, layers: [...head.layers, ...(head.unwritten ?? [])] })),
     ...acks.map(({ snapshot }) => snapshot),
     ...retained.flatMap(subtasksOf),
   ]);

@@ -1,5 +1,5 @@
 import { type Head, readAcks, taskLog } from "../../log/head.js";
-import { inboxLog, MAX_BLOB_DRIFT } from "../../log/inbox.js";
+import { inboxLog, MAX_BLOB_DRIFT } from "../../log/inbox-log.js";
 import { GRACE_MS } from "../../log/invocation.js";
 import type { Log } from "../../log/log.js";
 import { inboxPartitions, readerChannels, upTo } from "../../log/topology.js";

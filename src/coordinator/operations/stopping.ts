@@ -1,5 +1,6 @@
 import pMap from "p-map";
-import { inboxLog } from "../../log/inbox.js";
+import { inboxLog } from "../../log/inbox-log.js";
+import { Pools } from "../../log/pools.js";
 import { upTo } from "../../log/topology.js";
 import { PARALLEL_READS } from "../../platform/ports.js";
 import { owesNotice } from "../../runtime/next-action.js";
@@ -57,8 +58,10 @@ export async function drain(control: Control): Promise<boolean> {
   if (job.active!.barrier !== undefined) return true;
   checkRunning(control);
   if (!job.drain) {
-    const lastOf = async (uid: string, partition: number): Promise<number> =>
-      (await inboxLog(platform, uid, partition).newest())?.seq ?? 0;
+    const lastOf = async (uid: string, partition: number): Promise<number> => {
+      const pools = new Pools(platform, inboxLog(platform, uid, partition), control.definition.tuning.spillBytes);
+      return (await pools.gather((await pools.newest())?.number ?? 0))?.seq ?? 0;
+    };
     const ends = await pMap(job.manifest.operators, async ({ uid, inbox = 0 }) => {
       const lastEntries = await pMap(upTo(inbox), (partition) => lastOf(uid, partition), {
         concurrency: PARALLEL_READS,

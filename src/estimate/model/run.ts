@@ -112,7 +112,11 @@ export class Run {
     const { cloud } = this;
     const endedAt = cloud.clock.now();
     while (cloud.ages.unfinished.length > 0 || !cloud.queues.isQuiet) {
-      if (cloud.clock.now() > endedAt + cloud.job.settings.batchWindowMs + PATIENCE_MS && givesUp()) return this.read();
+      if (
+        cloud.clock.now() > endedAt + (cloud.job.settings.batchWindowMs ?? cloud.job.tuning.paceMs) + PATIENCE_MS &&
+        givesUp()
+      )
+        return this.read();
       await cloud.pass(SECOND_MS / 10);
     }
     const { intervalMs } = cloud.job.settings.checkpoints;

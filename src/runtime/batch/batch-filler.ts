@@ -7,7 +7,7 @@ import { afterBlame, afterSurvival, asHook, blameOf, HookFailure, WorkFailure } 
 import { ExpandFailure } from "../input/channels.js";
 import { type Arrival, type Inputs, isRecord } from "../input/inputs.js";
 import { type Pulled, pull } from "../input/pull.js";
-import { siftRepeats } from "../input/repeats.js";
+import { isPullDue, scheduleNextPull } from "../input/pull-schedule.js";
 import { combine } from "../input/watermarks.js";
 import type { Instance } from "../instance.js";
 import type { TaskLog } from "../task-log.js";
@@ -53,12 +53,12 @@ export class BatchFiller {
   }
 
   async plan(): Promise<void> {
-    const { progress, keyed } = this.log;
+    const { progress } = this.log;
     await this.inputs.poll(progress, this.job);
     await this.inputs.widen(progress, this.job);
     try {
       const planned = await this.inputs.plan(progress, this.job, this.#batchRecords);
-      this.#arrivals = await siftRepeats(this.setup, keyed, planned, this.#now());
+      this.#arrivals = await this.instance.repeats.sift(planned);
     } catch (error) {
       throw error instanceof ExpandFailure ? new HookFailure(error.cause) : error;
     }
@@ -111,6 +111,7 @@ export class BatchFiller {
     const { failure } = executor;
     // A position that has moved past the record cannot be committed without it.
     if (failure && pulled) throw failure;
+    await this.instance.repeats.remember(batch.withIds, batch.now);
 
     const pullsAgain = pulled?.result === "more";
     const isCaughtUp = isDone && !failure && !pullsAgain && this.inputs.isCaughtUp(progress, this.job);
@@ -125,13 +126,10 @@ export class BatchFiller {
     return { batch, failure, isCaughtUp, pullsAgain };
   }
 
-  async #pull({ progress, now }: Batch, source: Operator, blame: Error | undefined): Promise<Pulled> {
+  async #pull({ progress }: Batch, source: Operator, blame: Error | undefined): Promise<Pulled> {
     if (blame) throw new HookFailure(blame);
     const pulled = await asHook(() => pull(this.setup, source as SourceOperator, this.log.seq + 1, progress));
-    const { feed } = this.setup.operator.source!;
-    const delayMs = pulled.result === "more" ? 0 : (pulled.againInMs ?? (feed.kind === "pull" ? feed.pollMs : null));
-    progress.exhausted = flag(pulled.result === "done");
-    progress.pullAt = delayMs === null || progress.exhausted ? undefined : now + delayMs;
+    scheduleNextPull(this.setup, progress, pulled);
     return pulled;
   }
 
@@ -140,9 +138,9 @@ export class BatchFiller {
   }
 
   #wantsPull(): boolean {
-    const { pullAt = Infinity, exhausted, ended, failure } = this.log.progress;
-    const isDue = this.isRung || failure !== undefined || pullAt <= this.#now();
-    return this.#isPull() && isDue && !exhausted && !ended && !this.job.drain;
+    const { progress } = this.log;
+    const isOpen = this.#isPull() && !progress.exhausted && !progress.ended && !this.job.drain;
+    return isOpen && isPullDue(progress, this.isRung, this.#now());
   }
 
   #hasInputEnded(progress: Progress): boolean {

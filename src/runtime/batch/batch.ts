@@ -5,12 +5,10 @@ import type { TaskId } from "../../log/topology.js";
 import { HeapStore } from "../../state/backends/heap.js";
 import type { KeyValue } from "../../state/key-groups.js";
 import type { KeyedStore } from "../../state/keyed-store.js";
-import type { Key } from "../../state/keys.js";
 import type { TimeDomain, TimerQueue } from "../../state/timers.js";
 import { errorInfo } from "../../util/errors.js";
 import type { Arrival } from "../input/inputs.js";
 import { storeOrDescribe } from "../input/pull.js";
-import { rememberKey } from "../input/repeats.js";
 import { ANY } from "../input/watermarks.js";
 import type { TaskLog } from "../task-log.js";
 import type { TaskSetup } from "../task-setup.js";
@@ -29,6 +27,8 @@ export class Batch implements WorkScope {
   readonly deadLetters: Stored[] = [];
   /** Writers that have paused, and whose last entry it has read. */
   readonly wakes: TaskId[] = [];
+  /** The arrivals that it has taken and that have an id. */
+  readonly withIds: Arrival[] = [];
   /** How many records, timers and ends it has handled. */
   works = 0;
   oldestInputAt = Infinity;
@@ -65,10 +65,6 @@ export class Batch implements WorkScope {
     this.progress.counts[COUNT.recordsIn]++;
     this.progress.endHandled = undefined;
     if (segment.writtenAt < this.oldestInputAt) this.oldestInputAt = segment.writtenAt;
-  }
-
-  remember(key: Key): void {
-    rememberKey(this.setup, this.keyed, key, this.now);
   }
 
   deadLetter(recordId: string, key: KeyValue | undefined, value: Stored, error: unknown): void {

@@ -219,7 +219,7 @@ export class Executor {
     if (segment.channel === undefined) return;
     const { cursors } = this.batch.progress;
     const cursor = cursors[segment.channel]!;
-    if (arrival.remember) this.batch.remember(arrival.remember);
+    if (arrival.remember) this.batch.withIds.push(arrival);
     if (isRecord(arrival)) {
       cursor.offset = segment.first + index + 1;
       cursor.watermark = channelWatermark;

@@ -1,8 +1,9 @@
 import { MIN_TIME } from "../../codec/time.js";
 import { revive, type Stored } from "../../codec/values.js";
 import { type TaskHeader, taskLog } from "../../log/head.js";
-import { type InboxHeader, inboxLog, RECORDS_SECTION } from "../../log/inbox.js";
+import { type InboxHeader, inboxLog, RECORDS_SECTION } from "../../log/inbox-log.js";
 import type { Entry, Log } from "../../log/log.js";
+import { Pools } from "../../log/pools.js";
 import { type Cursor, flag } from "../../log/progress.js";
 import { columnsOf, type RecordColumns, readRecords } from "../../log/records.js";
 import { inboxPartitions, type LogChannel, logChannels, type TaskId } from "../../log/topology.js";
@@ -53,7 +54,7 @@ export abstract class Channel<Header = unknown> {
   readonly #segments = new Map<number, Segment>();
 
   constructor(
-    private readonly log: Log<Header>,
+    protected readonly log: Log<Header>,
     private readonly section: string,
   ) {}
 
@@ -75,9 +76,13 @@ export abstract class Channel<Header = unknown> {
   async poll(cursor: Cursor, limit: number): Promise<void> {
     this.release(cursor);
     if (!this.mayHaveMore || this.#entries.length >= limit) return;
-    const fetched = await this.log.after(this.#entries.at(-1)?.seq ?? cursor.seq, limit);
+    const fetched = await this.fetch(this.#entries.at(-1)?.seq ?? cursor.seq, limit);
     this.#entries.push(...fetched);
     this.mayHaveMore = fetched.length === limit;
+  }
+
+  protected fetch(after: number, limit: number): Promise<Entry<Header>[]> {
+    return this.log.after(after, limit);
   }
 
   unread({ seq }: Cursor): readonly Entry<Header>[] {
@@ -161,6 +166,18 @@ class InboxChannel extends Channel<InboxHeader> {
     this.#name = `${idPrefix(setup)}:${setup.id.operator}:${partition}`;
   }
 
+  /** Requests that wait in a pool are gathered first, so a source reads all that was acknowledged before it looked. */
+  protected override async fetch(after: number, limit: number): Promise<Entry<InboxHeader>[]> {
+    const pools = new Pools(this.setup.platform, this.log, this.setup.definition.tuning.spillBytes);
+    const [entries, pool] = await Promise.all([this.log.after(after, limit), pools.newest()]);
+    const last = entries.at(-1);
+    if (!pool || entries.length === limit || (last?.header.pool ?? 0) >= pool.number) return entries;
+    const newest = await pools.gather(pool.number);
+    const read = last?.seq ?? after;
+    if ((newest?.seq ?? 0) <= read) return entries;
+    return [...entries, ...(newest!.seq === read + 1 ? [newest!] : await this.log.after(read, limit - entries.length))];
+  }
+
   /** An entry that has landed after the end is never read. */
   endsRun({ header }: Entry<InboxHeader>): boolean {
     return this.feed.expand !== undefined || header.end === true;
@@ -192,7 +209,7 @@ class InboxChannel extends Channel<InboxHeader> {
       idPrefix: `${this.#name}:${seq}.`,
       version: 0,
       writtenAt: header.at,
-      idempotencyKey: header.idempotencyKey ?? (expanded && stored.recordKeys?.[0]),
+      idempotencyKey: header.idempotencyKey ?? (expanded && (stored.recordKeys?.[0] ?? undefined)),
       end: { seq, watermark: header.watermark, ended: flag(header.end) },
       resume: expanded?.resume,
     };

@@ -5,9 +5,9 @@ import type { Cursor, Progress } from "../../log/progress.js";
 import type { RunningJob } from "../../log/running-job.js";
 import { inboxPartitions } from "../../log/topology.js";
 import { PARALLEL_READS } from "../../platform/ports.js";
-import type { Key } from "../../state/keys.js";
 import type { TaskSetup } from "../task-setup.js";
 import { type Channel, cursorAfter, openChannels, type Segment } from "./channels.js";
+import type { Id } from "./ids/blocks.js";
 import { combine } from "./watermarks.js";
 
 /** A record, or with an index past the last one the end of a segment, in the order in which a batch meets them. */
@@ -17,8 +17,8 @@ export interface Arrival {
   /** The watermarks of its channel and of the task at that point. They follow from the input alone. */
   readonly channelWatermark: number;
   readonly watermark: number;
-  /** The idempotency key to remember with it. */
-  remember?: Key;
+  /** The id to remember with it. */
+  remember?: Id;
   /** It repeats a record that the source has seen. */
   isRepeat?: true;
 }

@@ -1,64 +1,85 @@
-import { partitionKeyGroup } from "../../log/topology.js";
+import { inboxPartitions, partitionKeyGroup } from "../../log/topology.js";
 import { SEEN_STATE } from "../../operators/source.js";
-import { rootAddress } from "../../state/cell.js";
-import { KeyScope } from "../../state/key-scope.js";
 import type { KeyedStore } from "../../state/keyed-store.js";
-import { type Key, keyOfText, keyText } from "../../state/keys.js";
-import { isExpired } from "../../state/ttl.js";
 import type { TaskSetup } from "../task-setup.js";
 import type { Segment } from "./channels.js";
+import { type Id, makeId } from "./ids/blocks.js";
+import { MAX_BYTES_PER_ID } from "./ids/id-table.js";
+import { PartitionIds } from "./ids/partition-ids.js";
 import type { Arrival } from "./inputs.js";
 
-// Drops what an inbox was sent twice. The keys are the source's own keyed state, so each commits with its records.
-// A marker item of its own would lose or double a request on a crash.
+/** Of a function's memory, the share for the ids of all partitions. One function may keep every subtask warm. */
+const MEMORY_SHARE = 0.4;
 
-/** Marks the arrivals that are repeats, and gives the others the keys to remember. */
-export async function siftRepeats(
-  setup: TaskSetup,
-  keyed: KeyedStore,
-  arrivals: readonly Arrival[],
-  now: number,
-): Promise<readonly Arrival[]> {
-  const state = setup.operator.states.get(SEEN_STATE);
-  if (!state?.ttl || setup.operator.manifest.inbox === undefined) return arrivals;
-  const keys = arrivals.map((arrival) => keyOf(setup, arrival));
-  if (keys.every((key) => key === undefined)) return arrivals;
-  const cells = await Promise.all(keys.map((key) => key && keyed.read(key.group, rootAddress(state.prefix, key, ""))));
+/** Drops what an inbox was sent twice. Only the times of acceptance count, and never when the source reads. */
+export class Repeats {
+  /** By channel. Empty for a task that has no inbox. */
+  readonly #partitions: readonly PartitionIds[];
 
-  const inBatch = new Set<string>();
-  const repeated = new Set<Segment>();
-  for (const [index, arrival] of arrivals.entries()) {
-    const [key, cell] = [keys[index], cells[index]];
-    if (key && (inBatch.has(key.text) || (cell && !isExpired(state.ttl, cell.t as number, now)))) {
-      if (arrival.index === 0 && arrival.segment.idempotencyKey !== undefined) repeated.add(arrival.segment);
-      else arrival.isRepeat = true;
-    } else if (key) {
-      inBatch.add(key.text);
-      arrival.remember = key;
-    }
+  constructor({ manifest, id, operator, definition }: TaskSetup, keyed: KeyedStore) {
+    const dedupeMs = operator.states.get(SEEN_STATE)?.ttl?.afterMs;
+    const { inbox = 0 } = operator.manifest;
+    const fitting = (operator.memoryMb * 2 ** 20 * MEMORY_SHARE) / MAX_BYTES_PER_ID / inbox;
+    const maxIds = definition.tuning.idsInMemory ?? Math.floor(fitting);
+    this.#partitions = (dedupeMs === undefined ? [] : inboxPartitions(manifest, id)).map((partition) => {
+      const keyGroup = partitionKeyGroup(partition, inbox, manifest.maxParallelism);
+      return new PartitionIds(keyed, partition, keyGroup, dedupeMs!, maxIds);
+    });
   }
-  // A repeated entry is passed in one step, so that no batch ends inside it.
-  return arrivals.flatMap((arrival) => {
-    if (!repeated.has(arrival.segment)) return [arrival];
-    return arrival.index === 0 ? [{ ...arrival, segment: emptied(arrival.segment) }] : [];
-  });
+
+  /** Marks the arrivals that are repeats, and gives the others their ids to remember. */
+  async sift(arrivals: readonly Arrival[]): Promise<readonly Arrival[]> {
+    if (this.#partitions.length === 0) return arrivals;
+    for (const arrival of arrivals) arrival.remember = idOf(arrival);
+    const repeats = new Set<Arrival>();
+    await this.#eachPartition(arrivals, async (partition, own) => {
+      const found = await partition.findRepeats(own.map(({ remember }) => remember!));
+      for (const [index, arrival] of own.entries()) if (found[index]) repeats.add(arrival);
+    });
+    return repeats.size === 0 ? arrivals : passingOver(repeats, arrivals);
+  }
+
+  /** Adds to the open batch the ids of the arrivals that it has taken. */
+  remember(taken: readonly Arrival[], now: number): Promise<void> {
+    return this.#eachPartition(taken, (partition, own) =>
+      partition.remember(
+        own.map(({ remember }) => remember!),
+        now,
+      ),
+    );
+  }
+
+  async #eachPartition(
+    arrivals: readonly Arrival[],
+    act: (partition: PartitionIds, own: Arrival[]) => Promise<void>,
+  ): Promise<void> {
+    const byChannel = this.#partitions.map((): Arrival[] => []);
+    for (const arrival of arrivals) if (arrival.remember) byChannel[arrival.segment.channel!]!.push(arrival);
+    await Promise.all(byChannel.map((own, channel) => own.length > 0 && act(this.#partitions[channel]!, own)));
+  }
 }
 
-export function rememberKey(setup: TaskSetup, keyed: KeyedStore, key: Key, now: number): void {
-  const { prefix } = setup.operator.states.get(SEEN_STATE)!;
-  new KeyScope(keyed, key, now, false).write(rootAddress(prefix, key, ""), { v: true, t: now });
-}
-
-function keyOf({ manifest, operator }: TaskSetup, { segment, index }: Arrival): Key | undefined {
-  const { idempotencyKey, columns, first } = segment;
+function idOf({ segment, index }: Arrival): Id | undefined {
+  const { idempotencyKey, columns, first, writtenAt } = segment;
   const isFirstRecord = first + index === 0 && columns.values.length > 0;
   const text = idempotencyKey === undefined ? columns.recordKeys?.[index] : isFirstRecord ? idempotencyKey : undefined;
-  if (text === undefined) return undefined;
-  const partition = Number(segment.partition);
-  const group = partitionKeyGroup(partition, operator.manifest.inbox!, manifest.maxParallelism);
-  return keyOfText(keyText([partition, text]), group, [partition, text]);
+  if (typeof text !== "string") return undefined;
+  const [acceptedAt, sentAt] = [columns.acceptedAt?.at(index), columns.sentAt?.at(index)] as (number | undefined)[];
+  return makeId(text, acceptedAt ?? writtenAt, sentAt ?? undefined);
 }
 
-function emptied(segment: Segment): Segment {
-  return { ...segment, columns: { values: [] }, resume: undefined };
+/** A repeated request is passed in one step, so that no batch ends inside it. */
+function passingOver(repeats: ReadonlySet<Arrival>, arrivals: readonly Arrival[]): Arrival[] {
+  let passed: { readonly segment: Segment; readonly upTo: number } | undefined;
+  return arrivals.flatMap((arrival): Arrival[] => {
+    const { segment, index } = arrival;
+    if (segment === passed?.segment && index <= passed.upTo) return [];
+    if (!repeats.has(arrival)) return [arrival];
+    if (segment.idempotencyKey !== undefined) {
+      passed = { segment, upTo: Infinity };
+      return [{ ...arrival, remember: undefined, segment: { ...segment, columns: { values: [] }, resume: undefined } }];
+    }
+    passed = { segment, upTo: index + (segment.columns.spans?.[index] ?? 1) - 1 };
+    return [{ ...arrival, remember: undefined, index: passed.upTo, isRepeat: true }];
+  });
 }

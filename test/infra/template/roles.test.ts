@@ -130,7 +130,7 @@ describe("a role allows no more", () => {
   it.each([
     ["the job's record", put(names.logTable, "job"), ["coordinator"]],
     ["an operator's log", put(names.logTable, "log#heap#1#0"), ["heap", "coordinator"]],
-    ["an inbox", put(names.logTable, "inbox#in%00231#0"), ["coordinator", "ingest"]],
+    ["an inbox", put(names.logTable, "inbox#in%00231#0"), ["in#1", "coordinator", "ingest"]],
     ["reading an operator's state", get(names.stateTable, "fixed#1#0"), ["fixed", "coordinator", "api"]],
     ["writing a savepoint", object("PutObject", "savepoints/a"), ["coordinator"]],
     ["deleting a checkpoint", remove, ["coordinator"]],

@@ -1,12 +1,20 @@
 // Makes sure that a job which was cut off holds all that its fixture is for. It reads the stored formats themselves,
 // so a release that changes them has to change this too.
 import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
 import { homedir } from "node:os";
 import { join } from "node:path";
 
 const idsOf = (all) => all.flatMap(({ orders }) => orders.map(({ id }) => id));
 const keyOf = ({ idempotencyKey, messageId }) => idempotencyKey ?? messageId;
 const isFaulty = (id) => id.startsWith("faulty");
+
+/** Format 1 keeps an id as text, and format 2 as a hash among others in base64. */
+function holds(text, id) {
+  const hash = createHash("sha256").update(id, "utf16le").digest().subarray(0, 10);
+  const blocks = [...text.matchAll(/"v":\["([\w+/=]+)"/g)].map(([, hashes]) => Buffer.from(hashes, "base64"));
+  return text.includes(id) || blocks.some((block) => block.includes(hash));
+}
 
 /** `inputs` are sets of input by stage, and `committed` is the lines of the ledger. */
 export async function checkCutOff(build, stored, committed, inputs) {
@@ -31,10 +39,14 @@ export async function checkCutOff(build, stored, committed, inputs) {
   );
 
   for (const key of [...keys("committed"), ...keys("prepared")]) {
-    assert(stateKeys.includes(key), `${key} is remembered in the state table`);
+    assert(holds(stateKeys, key), `${key} is remembered in the state table`);
   }
   for (const key of keys("logged")) {
-    const isOnlyLogged = logged(({ isSource }) => isSource).includes(key) && !stateKeys.includes(key);
+    const isOnlyLogged =
+      holds(
+        logged(({ isSource }) => isSource),
+        key,
+      ) && !holds(stateKeys, key);
     assert(isOnlyLogged, `${key} is remembered only in a log`);
   }
   for (const id of idsOf([...sent("prepared"), ...sent("logged")]).filter(isFaulty)) {
@@ -97,7 +109,11 @@ async function readStored(build, { logItems, stateItems, blobs }) {
   return {
     tasks,
     unread,
-    stateKeys: stateItems.flatMap(({ sort, data }) => (data ? sort : [])).join(),
+    stateKeys: stateItems
+      .flatMap((item) =>
+        item.data && item.sort.startsWith("seen#") ? item.sort + JSON.stringify(contentOf(item)) : [],
+      )
+      .join(),
     deadLetters: textOf(records.filter(({ partition }) => partition === "dead-letters")),
     text: textOf(records) + tasks.map(({ text }) => text).join(),
   };
