@@ -13,6 +13,8 @@ const WARM_UPS = 50;
 /** Lets the functions finish what follows a record. */
 const PAUSE_MS = 50;
 const TRIP_MS = 10;
+/** Each record is to pass at once, as one does after a quiet spell. */
+const UNPACED = { overrides: { batchWindow: 0 } };
 /** Every request takes the same time and nothing else takes any, so the time counts the requests in series. */
 const ONLY_REQUESTS: Timing = {
   latencyMs: {
@@ -50,7 +52,7 @@ function onEmulators(warmUps: number, samples: number): Promise<number[]> {
   let outputs = 0;
   const onOutput = ({ count }: Count): void => assert.equal(count, ++outputs);
   return withEmulators((clients) =>
-    EmulatedJob.run({ clients, jobFile: "jobs/count.ts", onOutput }, async (job) => {
+    EmulatedJob.run({ clients, jobFile: "jobs/count.ts", config: UNPACED, onOutput }, async (job) => {
       const durations: number[] = [];
       for (const hit of hits) {
         const startedAt = performance.now();
@@ -67,7 +69,7 @@ async function inModel(timing: Timing, samples: number): Promise<number[]> {
   const durations: number[] = [];
   let sentAt = 0;
   const print = (): void => void durations.push(cloud.clock.now() - sentAt);
-  const cloud = new ModelCloud(resolveJob(countJob(), { overrides: { batchWindow: 0 } }), { print, timing });
+  const cloud = new ModelCloud(resolveJob(countJob(), UNPACED), { print, timing });
   await cloud.start();
   for (const hit of hitMaker(1)(1 + samples)) {
     sentAt = cloud.clock.now();

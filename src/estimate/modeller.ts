@@ -21,7 +21,6 @@ export interface Effort {
 export const DEFAULT_EFFORT: Effort = { maxWork: 80_000, maxMs: 22 * SECOND_MS };
 /** Two minutes of 1,000 messages a second are within this. */
 const CEILING_WORK = 100_000;
-const MAIN_TIME_SHARE = 0.6;
 const VARIANT_WORK_SHARE = 0.15;
 
 /**
@@ -46,7 +45,7 @@ export class Modeller {
 
   async main(plan: Plan): Promise<Month> {
     const replay = new Replay(plan);
-    const options = this.#options(plan, this.effort.maxWork, MAIN_TIME_SHARE - this.timeUsed);
+    const options = this.#options(plan, this.effort.maxWork);
     const month = await this.#timed(() => modelMonth(replay.job, () => replay.scenario(), options));
     const shortestMs = month.loadMs < FULL_LOAD_MS ? SHORTEST_LOAD_MS : FULL_LOAD_MS;
     this.#nextRunMs *= Math.max(VARIANT_WORK_SHARE, shortestMs / month.loadMs);
@@ -65,12 +64,12 @@ export class Modeller {
   }
 
   #variantOptions(plan: Plan): ModelOptions {
-    return this.#options(plan, this.effort.maxWork * VARIANT_WORK_SHARE, 1 - this.timeUsed);
+    return this.#options(plan, this.effort.maxWork * VARIANT_WORK_SHARE);
   }
 
-  #options({ hosting, shards }: Plan, maxWork: number, timeShare: number): ModelOptions {
+  #options({ hosting, shards }: Plan, maxWork: number): ModelOptions {
     const before = this.timeUsed;
-    const timeUsed = (): number => (this.timeUsed - before) / Math.max(timeShare, Number.EPSILON);
+    const timeUsed = (): number => (this.timeUsed - before) / Math.max(1 - before, Number.EPSILON);
     return { hosting, shards, maxWork, ceiling: { work: CEILING_WORK, timeUsed } };
   }
 

@@ -5,10 +5,13 @@ const cli = useCli();
 const JOB = "examples/starter/job.ts";
 const SAMPLE = "hits=examples/starter/hits.jsonl";
 
-test("it prints one JSON object, and warns of the records that it leaves out", async () => {
+test("it prints one JSON object, and warns of unreadable records and dead letters", async () => {
   const args = ["estimate", JOB, "--input", "hits=-", "--format", "jsonl", "--rate", "0.01", "--json"];
-  const { code, stdout, stderr } = await cli.run(args, { stdin: '{"path":"/"}\n{"path":\n{"path":"/"}\n' });
-  expect({ code, stderr }).toEqual({ code: 0, stderr: expect.stringMatching(/^Leaving out 1 record of "stdin"/) });
+  const { code, stdout, stderr } = await cli.run(args, { stdin: '{"path":"/"}\n{"path":\n{}\n' });
+  expect({ code, stderr }).toEqual({
+    code: 0,
+    stderr: expect.stringMatching(/^Leaving out 1 record of "stdin".*1 dead letter from 2 records/s),
+  });
   const { usdPerMonth, ownUsdPerMonth, p50Ms, p99Ms, byOperator } = JSON.parse(stdout);
   expect(usdPerMonth).toBeGreaterThan(ownUsdPerMonth);
   expect(Math.min(ownUsdPerMonth, p50Ms, p99Ms - p50Ms)).toBeGreaterThan(0);

@@ -8,7 +8,7 @@ import { useLocalEnv } from "../../local/local-env.js";
 import { redirect } from "../../local/redirect.js";
 import { WeirflowError } from "../../util/errors.js";
 import { exitWhenFlushed } from "../exit.js";
-import { showNumber } from "../format.js";
+import { plural, showNumber } from "../format.js";
 import { print, printable, printJson } from "../terminal.js";
 import { type EstimateFlags, LIMITS } from "./estimate-flags.js";
 import { readSamples } from "./samples.js";
@@ -39,6 +39,12 @@ export async function printEstimate(jobFile: string, flags: EstimateFlags): Prom
       checkRequests(plan);
       return [plan, await estimate(plan)];
     });
+    const { deadLetters, records } = result.sample;
+    if (deadLetters > 0) {
+      onNotice(
+        `The job made ${plural(deadLetters, "dead letter")} from ${plural(records, "record")} of the sample, and the bill assumes that it goes on doing so. To see why, give the sample to weirflow run.`,
+      );
+    }
     await (flags.json ? printJson([result]) : print(describeEstimate(result, plan, service.file)));
   } finally {
     exitWhenFlushed();

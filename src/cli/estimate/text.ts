@@ -102,7 +102,7 @@ function latency(estimate: Estimate): string[] {
   ];
 }
 
-function peers({ peers: prices, cheaperPeers }: Estimate): string[] {
+function peers({ peers: prices, cheaperPeers, keepsUp }: Estimate): string[] {
   return [
     "Other designs, to compare with the own share",
     ...amounts([
@@ -110,7 +110,7 @@ function peers({ peers: prices, cheaperPeers }: Estimate): string[] {
       [PEER_NAMES.managedFlink, prices.managedFlink],
     ]),
     ...cheaperPeers.map((peer) => `${PEER_NAMES[peer]} is cheaper at this rate, if it can do what the job does.`),
-    ...(cheaperPeers.length === 0 ? ["The job is cheaper than both."] : []),
+    ...(cheaperPeers.length === 0 && keepsUp ? ["The job is cheaper than both."] : []),
   ];
 }
 
@@ -130,7 +130,7 @@ function change({ bestChange, keepsUp, untriedChanges }: Estimate): string[] {
   ];
 }
 
-function caveats({ ifKeysAreNew, sample, sinks }: Estimate): string[] {
+function caveats({ ifKeysAreNew, sinks }: Estimate): string[] {
   const lines = sinks.flatMap(({ uid, records, logUsd }) => {
     if (records === 0) return [];
     const output = `${plural(Number(records.toPrecision(2)), "record")} a month`;
@@ -145,11 +145,6 @@ function caveats({ ifKeysAreNew, sample, sinks }: Estimate): string[] {
     lines.unshift(
       `In the sample, ${Math.round(100 * share)}% of an operator's records have a key that comes only once, and the replay repeats those keys.`,
       `If such keys keep being new, as ids and sessions do, ${outcome}.`,
-    );
-  }
-  if (sample.deadLetters > 0) {
-    lines.unshift(
-      `The job made ${plural(sample.deadLetters, "dead letter")} of ${plural(sample.records, "record")} of the sample, and the bill includes them. weirflow run shows why.`,
     );
   }
   return lines;

@@ -43,6 +43,8 @@ export const SHORTEST_LOAD_MS = BRIEF_LENGTHS_MS[1]!;
 export const FULL_LOAD_MS = 2 * MINUTE_MS;
 /** Doubling a load and then repeating its first half takes this many times as long as the load has taken. */
 const TIME_TO_DOUBLE = 3;
+/** A load may take all of the caller's time to reach a checkpoint, and only this share of it to go further. */
+const LONG_LOAD_TIME_SHARE = 0.5;
 
 interface Mark {
   readonly ms: number;
@@ -122,7 +124,8 @@ async function loadWithin(run: Run, { maxWork = DEFAULT_MAX_WORK, ceiling }: Mod
   const marks: Mark[] = [];
   for (const ms of ceiling ? [...BRIEF_LENGTHS_MS, ...LENGTHS_MS] : LENGTHS_MS) {
     const bound = ms > FULL_LOAD_MS ? maxWork : (ceiling?.work ?? Infinity);
-    if (marks.length >= 2 && (2 * run.work > bound || TIME_TO_DOUBLE * (ceiling?.timeUsed() ?? 0) > 1)) break;
+    const time = ms > FULL_LOAD_MS ? LONG_LOAD_TIME_SHARE : 1;
+    if (marks.length >= 2 && (2 * run.work > bound || TIME_TO_DOUBLE * (ceiling?.timeUsed() ?? 0) > time)) break;
     // The metrics of the start are not those of a month.
     if (marks.length === 1) run.cloud.cloudWatch.forgetMetrics();
     marks.push({ ms, atEnd: await run.loadUntil(ms) });
