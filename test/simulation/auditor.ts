@@ -6,7 +6,7 @@ import { Entry } from "../../src/log/log.js";
 import { readRecords } from "../../src/log/records.js";
 import type { Item } from "../../src/platform/ports.js";
 import { type OpenSnapshot, openSnapshot } from "../../src/snapshots/metadata.js";
-import { DAY_MS } from "../../src/util/duration.js";
+import { DAY_MS, SECOND_MS } from "../../src/util/duration.js";
 import { CutReader } from "./cuts.js";
 import type { Cut, History } from "./history.js";
 import type { Watcher } from "./ports.js";
@@ -114,6 +114,7 @@ export class Auditor implements Watcher {
     const isPool = pool > (this.#pools.get(inbox) ?? 0);
     this.#pools.set(inbox, pool);
     if (crowd) world.count(isPool ? "gathered pool" : "paced request");
+    if (!isPool && world.plan.faults.sparesIngest) this.#expectRing(inbox.split("#")[0]!);
     const inputs = isPool ? await this.#inputsIn(entry) : (history.sending.get(by) ?? []);
     const entries = [...(history.inboxes.get(inbox) ?? []), inputs];
     history.inboxes.set(inbox, entries);
@@ -126,6 +127,17 @@ export class Auditor implements Watcher {
         () => `${input.id} is before ${passed!.id}, which was acknowledged before it was sent.`,
       );
     }
+  }
+
+  /** Other bells often make up for a missing one, so the job would seldom be seen to wait. */
+  #expectRing(source: string) {
+    const { world, history } = this;
+    const appendedAt = world.now;
+    const isRung = () => history.rungUntil.get(source)! >= appendedAt;
+    world.after(
+      SECOND_MS,
+      () => isRung() || world.fail(new Violation("liveness", `Nothing rings ${source} for an entry.`)),
+    );
   }
 
   async #inputsIn(entry: Entry<InboxHeader>) {

@@ -28,6 +28,8 @@ export class History {
   readonly sentAfter = new Map<Input, readonly Input[]>();
   /** By `source#partition`, the records of each entry. An entry's number is its index plus one. */
   readonly inboxes = new Map<string, (readonly Input[])[]>();
+  /** By operator, the latest time for which a bell or a wake-up has been sent. */
+  readonly rungUntil = new Map<string | null, number>();
   /** What each sender's invocation is sending. */
   readonly sending = new WeakMap<Actor, readonly Input[]>();
   readonly acknowledged: Input[] = [];

@@ -48,7 +48,11 @@ class Simulation {
     this.history = new History(world);
     this.receivers = new Receivers(world, network, this.history);
     this.auditor = new Auditor(world, this.history, this.receivers);
-    const platform = faultyPlatform(world, network, this.auditor, (bell, delayMs) => this.cloud.post(bell, delayMs));
+    const platform = faultyPlatform(world, network, this.auditor, (bell, delayMs) => {
+      const { rungUntil } = this.history;
+      rungUntil.set(bell.operator, Math.max(rungUntil.get(bell.operator) ?? 0, world.now + delayMs));
+      this.cloud.post(bell, delayMs);
+    });
     this.cloud = new Cloud(world, platform);
     const build = (release) => buildJob(world, this.history, this.receivers, release);
     this.administrator = new Administrator(world, platform, this.cloud, this.auditor, build);

@@ -7,6 +7,9 @@ import { EngineHarness } from "../../src/testing/harness.js";
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;
 
+/** The options of a rig that paces as a deployed job does. */
+export const PACED = { config: { overrides: { batchWindow: undefined } } };
+
 /** Counts each word. "-word" clears its count. */
 export function counting(options = {}, operatorOptions = {}) {
   return defineJob({ name: "words", ...options }, (job) => {
