@@ -10,7 +10,7 @@ const CELL: Cell = { load: LOADS.count, source: "sqs", rate: 1 };
 /** By then the source has begun to forget ids, and every other kind of removal keeps pace. */
 const WARM_UP_MS = 26 * HOUR_MS;
 const WINDOW_MS = 6 * HOUR_MS;
-/** About eight minutes of this load. */
+/** About a quarter of an hour of this load. */
 const SHORT_WORK = 20_000;
 
 /** Checks how a short run is made into a month, against a run so long that nothing has to be priced apart. */

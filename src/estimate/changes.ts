@@ -13,6 +13,8 @@ export interface Change {
   /** What it asks in return, as a sentence, besides any latency. */
   readonly price?: string;
   readonly plan: Plan;
+  /** Whether the job writes other items of keyed state with it. */
+  readonly changesState?: boolean;
   /** It cannot save more than this, so it need not be modelled once another has. */
   readonly maxUsd: number;
 }
@@ -82,6 +84,7 @@ export function changesFor(plan: Plan, job: ResolvedJob, month: Month): Change[]
         advice: 'Set backend: "heap"',
         price: "All state must then fit in a function's memory.",
         plan: withOptions({ backend: "heap" }),
+        changesState: true,
         maxUsd: usd(({ what }) => /state|ids|recovery|function time/.test(what)),
       },
     isFull &&

@@ -137,6 +137,14 @@ async function withWaitingMapping(
   return { p50Ms, p99Ms };
 }
 
+/** A short load overrates the writes of keys that recur, so a change that leaves them alone keeps the long load's. */
+function withStateOf(job: ResolvedJob, long: Month, short: Month): Charge[] {
+  const payers = [...job.operators.values()].flatMap(({ uid, source }) => (source ? [] : `operator ${uid}`));
+  const isState = ({ payer, what }: Charge): boolean =>
+    payers.includes(payer) && /^(write state|store state|point-in-time)/.test(what);
+  return [...short.charges.filter((charge) => !isState(charge)), ...long.charges.filter(isState)];
+}
+
 async function findBestChange(
   modeller: Modeller,
   plan: Plan,
@@ -147,7 +155,7 @@ async function findBestChange(
   const untriedChanges: string[] = [];
   let bestChange: BestChange | undefined;
   let toBeat = isBehind ? -Infinity : Math.max(MIN_SAVING.usd, MIN_SAVING.share * usdOf(ownShare(month.charges)));
-  for (const { advice, price, plan: changed, maxUsd } of changesFor(plan, job, month)) {
+  for (const { advice, price, plan: changed, maxUsd, changesState } of changesFor(plan, job, month)) {
     if (maxUsd <= toBeat || (isBehind && bestChange)) break;
     const result = modeller.hasTime ? await modeller.variant(changed) : undefined;
     // A load that was cut short of its checkpoints would seem to save their price.
@@ -155,9 +163,10 @@ async function findBestChange(
       untriedChanges.push(advice);
       continue;
     }
-    const savesUsd = usdOf(month.charges) - usdOf(result.charges);
+    const charges = changesState || isBehind ? result.charges : withStateOf(job, month, result);
+    const savesUsd = usdOf(month.charges) - usdOf(charges);
     if (result.fallsBehindAt !== undefined || savesUsd <= toBeat) continue;
-    bestChange = { advice, price, savesUsd, ...figuresOf(result) };
+    bestChange = { advice, price, savesUsd, ...figuresOf({ ...result, charges }) };
     toBeat = savesUsd;
   }
   return { bestChange, untriedChanges };

@@ -12,9 +12,9 @@ const CELL: Cell = { load: LOADS.count, source: "sqs", rate: 1 };
 
 test("an estimate, and a month from a short load, are within a tenth of the benchmark", async () => {
   const month = await monthOf(CELL, 1);
-  expect(month.loadMs).toBe(120 * MINUTE_MS);
+  expect(month.loadMs).toBe(118 * MINUTE_MS);
 
-  const short = await modelMonth(jobOf(CELL), () => CELL.load.scenario(CELL.rate), { maxWork: 10_000 });
+  const short = await modelMonth(jobOf(CELL), () => CELL.load.scenario(CELL.rate), { maxWork: 15_000 });
   expect(short.loadMs).toBeLessThan(30 * MINUTE_MS);
   expect(Math.abs(ownUsd(short) / ownUsd(month) - 1)).toBeLessThan(0.1);
 

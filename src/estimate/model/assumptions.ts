@@ -1,4 +1,4 @@
-import { DAY_MS, HOUR_MS, MINUTE_MS } from "../../util/duration.js";
+import { DAY_MS, HOUR_MS } from "../../util/duration.js";
 
 export interface Timing {
   readonly latencyMs: Readonly<Record<Wait, number>>;
@@ -46,7 +46,5 @@ export const LOG_BYTES_PER_INVOCATION = 350;
 /** As the plugin deploys them. */
 export const MEMORY_MB = { coordinator: 1024, ingest: 1024, alarm: 256 } as const;
 
-/** The longest that a busy task lets a changed item wait before it writes it to the state table. */
-export const WRITE_BACK_MS = 30 * MINUTE_MS;
 /** How long something is stored that has no expiry of its own. State that is never removed counts for a month. */
 export const LIFE_MS = { logEntry: HOUR_MS, file: DAY_MS } as const;

@@ -34,8 +34,11 @@ export interface Month extends Latency {
 export const DEFAULT_SHARDS = 4;
 export const DEFAULT_MAX_WORK = 200_000;
 
-/** Whole checkpoint intervals, and from 30 minutes on whole cycles of writing state. Each is about twice the last. */
-const LENGTHS_MS = [1, 2, 4, 8, 15, 30, 60, 120].map((minutes) => minutes * MINUTE_MS);
+/**
+ * Whole checkpoint intervals, each about twice the last. A busy task writes its state every 30 of them, so the last two
+ * lengths add whole cycles, and none ends just after such a write.
+ */
+const LENGTHS_MS = [1, 2, 4, 7, 14, 28, 58, 118].map((minutes) => minutes * MINUTE_MS);
 /** For a load so heavy that two minutes of it are above a ceiling. */
 const BRIEF_LENGTHS_MS = [4, 8, 16, 32].map((seconds) => seconds * SECOND_MS);
 export const SHORTEST_LOAD_MS = BRIEF_LENGTHS_MS[1]!;

@@ -4,7 +4,6 @@ import type { Monitor } from "../../platform/ports.js";
 import { MINUTE_MS, SECOND_MS } from "../../util/duration.js";
 import { seededRandom } from "../../util/random.js";
 import type { Charge, Payer } from "../charges.js";
-import { WRITE_BACK_MS } from "./assumptions.js";
 import { type CloudOptions, ModelCloud } from "./cloud.js";
 import type { Door, DoorOptions } from "./doors/door.js";
 import { doorOf } from "./doors/index.js";
@@ -40,7 +39,7 @@ export interface Reading {
 }
 
 /** Long enough for every changed item to be written, and too short for anything to be trimmed. */
-const QUIET_MS = WRITE_BACK_MS + 5 * MINUTE_MS;
+const QUIET_MS = 35 * MINUTE_MS;
 
 /** A job that keeps up has handled a load this long after its end. */
 const PATIENCE_MS = 5 * SECOND_MS;
@@ -110,17 +109,15 @@ export class Run {
   /** Lets the job finish, write its state and go quiet. It is left as it is if a backlog outlasts `givesUp`. */
   async settle(givesUp: () => boolean = () => false): Promise<Reading> {
     const { cloud } = this;
-    const endedAt = cloud.clock.now();
+    const { settings, tuning } = cloud.job;
+    const dueAt = cloud.clock.now() + (settings.batchWindowMs ?? tuning.paceMs) + PATIENCE_MS;
     while (cloud.ages.unfinished.length > 0 || !cloud.queues.isQuiet) {
-      if (
-        cloud.clock.now() > endedAt + (cloud.job.settings.batchWindowMs ?? cloud.job.tuning.paceMs) + PATIENCE_MS &&
-        givesUp()
-      )
-        return this.read();
+      if (cloud.clock.now() > dueAt && givesUp()) return this.read();
       await cloud.pass(SECOND_MS / 10);
     }
-    const { intervalMs } = cloud.job.settings.checkpoints;
-    if ((intervalMs ?? Infinity) > WRITE_BACK_MS) {
+    const { intervalMs } = settings.checkpoints;
+    // It takes two periodic checkpoints to find that the job has gone quiet.
+    if (3 * (intervalMs ?? Infinity) > QUIET_MS) {
       await new JobClient(cloud.free, cloud.job).request({ kind: "checkpoint" });
     }
     await cloud.pass(QUIET_MS);

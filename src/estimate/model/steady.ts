@@ -1,6 +1,7 @@
 import type { ResolvedJob, ResolvedOperator } from "../../job/resolve.js";
+import { MINUTE_MS } from "../../util/duration.js";
 import { between, type Charge, type Meter, MONTH_MS, merged, type Payer, times } from "../charges.js";
-import { AWS_TIMING, MEMORY_MB, WRITE_BACK_MS } from "./assumptions.js";
+import { AWS_TIMING, MEMORY_MB } from "./assumptions.js";
 import { computeMs, gbSeconds } from "./function.js";
 import type { Reading } from "./run.js";
 import { KEYS_PER_REQUEST } from "./services.js";
@@ -50,13 +51,8 @@ function stateMonth(job: ResolvedJob, operator: ResolvedOperator, short: Stretch
   const [written] = writes(long.settled);
   if (!written) return [];
 
-  // The write when the job goes quiet stands for the one that ends a cycle. A load that is shorter than a cycle is
-  // extended at the pace at which it was still changing further items.
   const further = between(writes(short.settled), [written]).filter(({ requests }) => requests > 0);
-  const room = job.tuning.flushItems * operator.manifest.parallelism - written.requests;
-  const fullInMs = room > 0 && further[0] ? (room * windowMs) / further[0].requests : Infinity;
-  const restMs = Math.max(0, Math.min(WRITE_BACK_MS - long.ms, fullInMs));
-  const cycles = times([written, ...times(further, restMs / windowMs)], MONTH_MS / (long.ms + restMs));
+  const cycles = wholeCycles(job, operator, { ms: long.ms, written }, { ms: windowMs, written: further[0] });
   const inWindow = times(between(writes(short.atEnd), writes(long.atEnd)), MONTH_MS / windowMs);
 
   const [before = emptyStock(), after = emptyStock()] = [short, long].map(({ settled }) => settled.state.get(payer));
@@ -70,6 +66,26 @@ function stateMonth(job: ResolvedJob, operator: ResolvedOperator, short: Stretch
     ...changes.map(({ requests }) => requestTime(payer, requests, operator.memoryMb)),
     ...tableStorage(payer, "state", stored(before, after, windowMs)),
   ];
+}
+
+/** The writes of state that a stretch of a load causes, with those when the job goes quiet. */
+interface Writes {
+  readonly ms: number;
+  readonly written: Charge | undefined;
+}
+
+/** A month of them, from those of a load and the part of those that its second half has added. */
+function wholeCycles(job: ResolvedJob, { manifest }: ResolvedOperator, load: Writes, added: Writes): Charge[] {
+  const { deferredFlushes, flushItems } = job.tuning;
+  const cycleMs = (deferredFlushes + 1) * (job.settings.checkpoints.intervalMs ?? MINUTE_MS);
+  const scaled = ({ written }: Writes, factor: number): Charge[] => times(written ? [written] : [], factor);
+  if (added.ms >= cycleMs) return scaled(added, MONTH_MS / added.ms);
+  // The write when the job goes quiet stands for the one that ends a cycle. A load that is shorter than a cycle is
+  // extended at the pace at which it was still changing further items.
+  const room = flushItems * manifest.parallelism - (load.written?.requests ?? 0);
+  const fullInMs = room > 0 && added.written ? (room * added.ms) / added.written.requests : Infinity;
+  const restMs = Math.max(0, Math.min(cycleMs - load.ms, fullInMs));
+  return times([...scaled(load, 1), ...scaled(added, restMs / added.ms)], MONTH_MS / (load.ms + restMs));
 }
 
 function growth(before: Stock, after: Stock): Stock {

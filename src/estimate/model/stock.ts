@@ -1,5 +1,6 @@
 import { MONTH_MS, STORAGE_BYTES_PER_ITEM } from "../../local/prices.js";
 import type { Item } from "../../platform/ports.js";
+import { DAY_MS } from "../../util/duration.js";
 
 /** What a table, an operator's state or the bucket holds. */
 export interface Stock {
@@ -15,6 +16,8 @@ export interface Stock {
 export const BYTES_PER_UNIT = { read: 4096, write: 1024 } as const;
 /** The names of an item's attributes, its version and its writer token. */
 const ITEM_OVERHEAD_BYTES = 40;
+/** An expiry this far away stands for none. */
+const NEVER_MS = 36_500 * DAY_MS;
 
 export function emptyStock(): Stock {
   return { bytes: 0, byteMs: 0, lastingItems: 0, lastingBytes: 0, lastingWriteUnits: 0 };
@@ -32,9 +35,10 @@ export function unitsOf(access: keyof typeof BYTES_PER_UNIT, bytes: number): num
 export function countItem(stock: Stock, sign: 1 | -1, item: Item | undefined, now: number, lifeMs: number): void {
   if (!item) return;
   const bytes = bytesOf(item);
-  const leftMs = item.expiresAt === undefined ? lifeMs : Math.max(0, item.expiresAt * 1000 - now);
-  countBytes(stock, sign * (bytes + STORAGE_BYTES_PER_ITEM), leftMs);
-  if (item.expiresAt !== undefined) return;
+  const leftMs = Math.max(0, (item.expiresAt ?? Infinity) * 1000 - now);
+  const expires = leftMs < NEVER_MS;
+  countBytes(stock, sign * (bytes + STORAGE_BYTES_PER_ITEM), expires ? leftMs : lifeMs);
+  if (expires) return;
   stock.lastingItems += sign;
   stock.lastingBytes += sign * bytes;
   stock.lastingWriteUnits += sign * unitsOf("write", bytes);
