@@ -1,11 +1,14 @@
 import { CloudFormationClient } from "@aws-sdk/client-cloudformation";
+import { POOL_LIFE_MS } from "../src/log/pools.js";
 import { snapshotFolder } from "../src/snapshots/metadata.js";
+import { DAY_MS } from "../src/util/duration.js";
 import { errorInfo, quote, WeirflowError } from "../src/util/errors.js";
 import type { Access } from "./access.js";
 import { DeployedCoordinator, UnreachableError } from "./coordinator.js";
 import { namesOn } from "./deployment.js";
+import { keepLastRequests } from "./last-requests.js";
 import type { Log } from "./log.js";
-import { checkReach, type Release, readRelease } from "./release.js";
+import { checkFormat, checkReach, isOnlyUpgrade, type Release, readRelease } from "./release.js";
 import { RetainedData } from "./retained-data.js";
 import { describeStack, stackAtRest, templateOf } from "./stack.js";
 import type { Stage } from "./stage.js";
@@ -16,6 +19,7 @@ interface Parts {
   readonly cloudFormation: CloudFormationClient;
   readonly coordinator: DeployedCoordinator;
   readonly data: RetainedData;
+  readonly keepLastRequests: () => Promise<void>;
   readonly log: Log;
 }
 
@@ -31,6 +35,7 @@ export class LiveStage {
       cloudFormation: new CloudFormationClient(config),
       coordinator: new DeployedCoordinator(namesOn(stage).serviceFunction("coordinator"), config, log),
       data: new RetainedData(stage, access),
+      keepLastRequests: () => keepLastRequests(stage, access),
       log,
     });
   }
@@ -46,7 +51,9 @@ export class LiveStage {
   async prepare(next: Release, force: boolean): Promise<void> {
     const deployed = await this.#deployedRelease();
     if (!deployed) return;
+    checkFormat(deployed, next);
     checkReach(deployed, next);
+    if (isOnlyUpgrade(deployed, next)) return;
     try {
       await this.#suspendFor(next);
     } catch (error) {
@@ -106,13 +113,22 @@ export class LiveStage {
   async afterRemoval(retainData: boolean): Promise<void> {
     const { data, log } = this.parts;
     this.#isPrepared = false;
-    if (!retainData) await data.delete();
+    await (retainData ? this.#keepLastRequests() : data.delete());
     log.notice(retainData ? `Kept ${data}. The next deploy goes on from them.` : `Deleted ${data}.`);
   }
 
   async apiUrl(): Promise<string | undefined> {
     const stack = await describeStack(this.parts.cloudFormation, this.parts.stackName);
     return stack?.Outputs?.find(({ OutputKey }) => OutputKey === API_URL_OUTPUT)?.OutputValue;
+  }
+
+  #keepLastRequests(): Promise<void> {
+    return this.parts.keepLastRequests().catch((error) => {
+      const advice = `Deploy again within ${POOL_LIFE_MS / DAY_MS} days, or they expire.`;
+      this.parts.log.warning(
+        `Requests of the last seconds before the removal could not be secured: ${errorInfo(error).message}. ${advice}`,
+      );
+    });
   }
 
   async #suspendFor({ manifest, migratable, allowNonRestoredState }: Release): Promise<void> {

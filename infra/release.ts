@@ -1,4 +1,5 @@
-import type { Manifest } from "../src/snapshots/manifest.js";
+import { FORMAT_VERSION } from "../src/codec/frame.js";
+import { type Manifest, manifestHash } from "../src/snapshots/manifest.js";
 import { quote, WeirflowError } from "../src/util/errors.js";
 import { type Deployment, snapshotLocations } from "./deployment.js";
 import { hideFromCloudFormation, type Template } from "./template/cloudformation.js";
@@ -14,6 +15,8 @@ export interface Release {
   readonly fromSavepoint?: string;
   /** What the coordinator's role can reach beside the job's own bucket. */
   readonly locations: readonly string[];
+  /** The format that its functions write. Absent for format 1. */
+  readonly format?: number;
 }
 
 const METADATA_KEY = "WeirflowReleaseV1";
@@ -24,7 +27,14 @@ export function writeRelease(template: Template, { job, options }: Deployment): 
   );
   const { allowNonRestoredState, fromSavepoint } = options;
   const locations = snapshotLocations(job);
-  const release: Release = { manifest: job.manifest, migratable, allowNonRestoredState, fromSavepoint, locations };
+  const release: Release = {
+    manifest: job.manifest,
+    migratable,
+    allowNonRestoredState,
+    fromSavepoint,
+    locations,
+    format: FORMAT_VERSION,
+  };
   // As text, because a template may hold no null.
   template.Metadata = { ...template.Metadata, [METADATA_KEY]: hideFromCloudFormation(JSON.stringify(release)) };
 }
@@ -32,6 +42,21 @@ export function writeRelease(template: Template, { job, options }: Deployment): 
 export function readRelease(template: Pick<Template, "Metadata">): Release | undefined {
   const text = template.Metadata?.[METADATA_KEY];
   return typeof text === "string" ? (JSON.parse(text) as Release) : undefined;
+}
+
+export function checkFormat({ format: deployed = 1 }: Release, { format: next = 1 }: Release): void {
+  if (next >= deployed) return;
+  throw new WeirflowError(
+    `The job's data has format ${deployed}, and this code is from a weirflow that reads up to format ${next}. Nothing was deployed. To go back to an earlier job file, deploy it with the later weirflow.`,
+  );
+}
+
+/**
+ * An upgrade of weirflow alone has nothing to ask of the old coordinator. If an earlier try was rolled back, that
+ * coordinator could not answer either, because it cannot read what the later functions wrote.
+ */
+export function isOnlyUpgrade(deployed: Release, next: Release): boolean {
+  return (deployed.format ?? 1) < (next.format ?? 1) && manifestHash(deployed.manifest) === manifestHash(next.manifest);
 }
 
 /** The new code goes on from the old code's last checkpoint, so its role has to reach it. */

@@ -7,7 +7,6 @@ const LAYERS = [
   ["src/cli"],
   ["src/dashboard"],
   ["src/estimate"],
-  ["src/estimate"],
   ["infra/serverless", "infra/index.ts"],
   ["infra"],
   ["src/local"],

@@ -17,7 +17,7 @@ const PRIMED = 0x64;
 /** What the headers of most entries have in common. It is a part of the format, and can never change. */
 const dictionary = Buffer.from(
   `"failure":{"stage":"input","pullAt":"pullsUntil":"partitions":[["0","timestamps":"watermarks":"keyIndexes":[0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,` +
-    `"recordKeys":["sentAt":"acceptedAt":"runLength":1024,"runs":[{"steps":["keys":[["s{"values":{"keyed":[["seen#an0,n1,s00000000##",{"v":,"t":221845392000000}` +
+    `"recordKeys":["sentAt":"acceptedAt":"runLength":1024,"runs":[{"steps":["keys":[["s{"values":{"keyed":[["seen#an0,n1,s00000000##",{"v":,"t":19}` +
     `,1]],"operator":[]}"idempotencyKey":"ringAt":"crowd":"place":"pool":"sections":[["records",0,"blob":"logs/"flush":"barrier","wakeAt":"alarmAt":` +
     `{"header":{"progress":{"at":17,"version":17,"cursors":[{"seq":,"watermark":-9007199254740991,"barrier":}],"watermark":-9007199254740991,` +
     `"forwarded":-9007199254740991,"eventTimes":[],"outputs":[[-9007199254740991]],"timers":{"event":{"earliest":null,"latestFlushed":null},` +

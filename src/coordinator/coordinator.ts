@@ -1,5 +1,6 @@
 import type { ResolvedJob } from "../job/resolve.js";
 import { handOverTime, type Invocation, needsWakeUp, setWakeUp } from "../log/invocation.js";
+import { isOverdue } from "../log/pace.js";
 import { CONTROL, MAINTENANCE, TASK_NEWS } from "../log/running-job.js";
 import { lacksWakeUp } from "../log/wake-ups.js";
 import type { Bell, Platform } from "../platform/ports.js";
@@ -7,8 +8,8 @@ import { SECOND_MS } from "../util/duration.js";
 import { advanceBarriers, nextCheckpointAt, triggerBarrier } from "./checkpoints/checkpoints.js";
 import { Conflict, Control } from "./job-record.js";
 import { maintain } from "./maintenance/maintenance.js";
+import { gatherPools } from "./maintenance/pools.js";
 import { advanceOperations } from "./operations/operations.js";
-import { gatherOverduePools } from "./overdue-pools.js";
 import { hasQueuedRequests } from "./requests.js";
 import { actOnTasks, needsStart, requestStart, verdictOf } from "./supervision.js";
 import { readLastCommits, readTaskReports, type TaskReport } from "./task-reports.js";
@@ -37,7 +38,9 @@ export class Coordinator {
     const { platform, definition } = this;
     const time = invocation ?? { deadline: platform.clock.now() + DEFAULT_SWEEP_MS, redelivered: false };
     const control = await Control.open(platform, definition, handOverTime(platform.clock, time));
-    await gatherOverduePools(control);
+    // Whatever the job's status. During a deploy, ingest may already send to an inbox that its record does not have.
+    const manifests = [control.job.manifest, definition.manifest];
+    await gatherPools(platform, manifests, definition.tuning.spillBytes, (pool) => isOverdue(pool, control.now));
     const [reports, hasRequests] = await Promise.all([this.#ringNeglected(control), hasQueuedRequests(platform)]);
     const { job, now } = control;
     const changed = reports.filter(({ progress }) => progress.changed).map(({ progress }) => progress.barrier);

@@ -67,10 +67,12 @@ export class Append {
     const pool = poolOf(item);
     if (!pool) return this.#follow(item && new Entry(platform, item));
     // Items expire in any order, so an old pool may have lost the item that closed it.
-    if (this.#mayPool && platform.clock.now() < pool.openedAt + MAX_OPEN_MS) {
+    const now = platform.clock.now();
+    if (this.#mayPool && now < pool.changedAt + MAX_OPEN_MS) {
       if (!pool.isClosed) return (await this.#pools.join(pool, this.request)) === "added";
-      const pace = nextPace(this.#rule, pool, platform.clock.now());
-      if (this.#isCrowded(pace)) return this.#open(pool.number + 1, pace, pool);
+      // Also where its ring is long past, as for a job that stands still. Otherwise every sender would gather it at once.
+      const pace = nextPace(this.#rule, pool, now);
+      if (this.#isCrowded(Math.max(pace.crowd, pool.place))) return this.#open(pool.number + 1, pace, pool);
     }
     // The pool's requests may have been acknowledged, and then they come first.
     return this.#follow(await this.#pools.gather(pool.number));
@@ -80,7 +82,7 @@ export class Append {
     const { platform, log, request, options } = this;
     const pace = nextPace(this.#rule, last?.header, platform.clock.now());
     // After an entry of format 1, a sender that knows no pools may still be at work.
-    if (last?.header.ringAt !== undefined && this.#isCrowded(pace)) {
+    if (last?.header.ringAt !== undefined && this.#isCrowded(pace.crowd)) {
       return this.#open((last.header.pool ?? 0) + 1, pace, last.header);
     }
     const seq = (last?.seq ?? 0) + 1;
@@ -103,14 +105,14 @@ export class Append {
   }
 
   async #open(number: number, pace: Pace, last: Partial<Pace>): Promise<boolean> {
-    const mark = { ...pace, openedAt: this.platform.clock.now() };
+    const mark = { ...pace, changedAt: this.platform.clock.now() };
     const result = await this.#pools.open(number, mark, this.request);
     // Also if it was too late itself, because the next pool may count on this wake-up.
     if (result !== "taken") await this.#ringUnlessOnItsWay(pace, last);
     return result === "added";
   }
 
-  #isCrowded({ crowd }: Pace): boolean {
+  #isCrowded(crowd: number): boolean {
     return (
       this.#mayPool && (crowd >= this.definition.tuning.poolFromRequests || this.#lostRaces >= RACES_BEFORE_POOLING)
     );

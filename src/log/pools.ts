@@ -31,7 +31,8 @@ export interface Request {
 
 /** What every item of a pool says of it. */
 interface Mark extends Pace {
-  readonly openedAt: number;
+  /** When it was opened, or on the item that closes it, when it was closed. */
+  readonly changedAt: number;
 }
 
 interface Member extends Mark {
@@ -72,8 +73,8 @@ function sortOf(pool: number, part = ""): string {
 /** Undefined for an entry. */
 export function poolOf(item: Item | undefined): Pool | undefined {
   if (!item?.sort.startsWith(PREFIX)) return undefined;
-  const { ringAt, crowd, place, openedAt } = contentOf<Mark>(item);
-  return { ringAt, crowd, place, openedAt, number: item.version, isClosed: item.sort.endsWith(CLOSED) };
+  const { ringAt, crowd, place, changedAt } = contentOf<Mark>(item);
+  return { ringAt, crowd, place, changedAt, number: item.version, isClosed: item.sort.endsWith(CLOSED) };
 }
 
 /** The pools of one inbox partition. They sort after its entries, so one read finds whichever a sender needs. */
@@ -94,8 +95,8 @@ export class Pools {
     return this.#add(pool, 0, "first", { ...mark, request });
   }
 
-  join({ number, ringAt, crowd, place, openedAt }: Pool, request: Request): Promise<Added> {
-    const member = { ringAt, crowd: Math.max(crowd, place + 1), place: place + 1, openedAt, request };
+  join({ number, ringAt, crowd, place, changedAt }: Pool, request: Request): Promise<Added> {
+    const member = { ringAt, crowd: Math.max(crowd, place + 1), place: place + 1, changedAt, request };
     return this.#add(number, member.place, this.platform.newId().slice(0, NAME_CHARS), member);
   }
 
@@ -134,8 +135,8 @@ export class Pools {
     const { logTable } = this.platform;
     const range = { from: sortOf(pool), to: sortOf(pool, CLOSED) };
     const [last] = await logTable.query(this.log.partition, { ...range, reverse: true, limit: 1 });
-    const { ringAt = 0, crowd = 0, place = 0, openedAt = 0 } = poolOf(last) ?? {};
-    await this.#put(pool, CLOSED, { ringAt, crowd, place, openedAt, after });
+    const { ringAt = 0, crowd = 0, place = 0 } = poolOf(last) ?? {};
+    await this.#put(pool, CLOSED, { ringAt, crowd, place, changedAt: this.platform.clock.now(), after });
     return logTable.query(this.log.partition, { ...range, limit: Number.MAX_SAFE_INTEGER });
   }
 

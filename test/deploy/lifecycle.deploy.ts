@@ -222,7 +222,9 @@ describe("a deployed job", () => {
   });
 
   it("keeps its state through a removal, for a deploy of another shape", async () => {
-    expect((await service.serverless("remove")).output).toContain(outputs.WeirflowBucketName);
+    const { output } = await service.serverless("remove");
+    expect(output).toContain(outputs.WeirflowBucketName);
+    expect(output).not.toContain("could not be secured");
     await deploy({ parallelism: 1 });
     await expectRunningAt(1);
     await sendRound();

@@ -67,6 +67,21 @@ describe("before the stack update", () => {
     await expect(stageWith({}).prepare(release({}), true)).rejects.toThrow("The saved state does not fit.");
   });
 
+  it("refuses a rollback to code of an earlier format", async () => {
+    const earlier = { ...release({}), format: undefined };
+    await expect(stageWith({}).prepare(earlier, true)).rejects.toThrow(
+      /format 2.*up to format 1.*Nothing was deployed/,
+    );
+    expect(asked()).toEqual([]);
+  });
+
+  it("asks nothing of an earlier weirflow's coordinator, unless the job has to stop", async () => {
+    await stageWith({}).prepare({ ...release({}), format: 3 }, false);
+    expect(kinds()).toEqual([]);
+    await stageWith({}).prepare({ ...release({ parallelism: 2 }), format: 3 }, false);
+    expect(kinds()).toEqual(["prepare-deploy"]);
+  });
+
   it("refuses code whose role could not read the last checkpoint", async () => {
     const stage = stageWith({ checkpoints: { directory: "s3://old/checkpoints" } });
     const allowing = (location: string) => release({ savepoints: { allowedLocations: [location] } });

@@ -116,6 +116,40 @@ test("an old pool is not joined when the item that closed it has expired first",
   expect(rig.output("out")).toEqual(upTo(5));
 });
 
+test("while a stopped job's pool is being gathered, other senders begin the next and do not read it", async () => {
+  const rig = await crowded();
+  await rig.perform({ kind: "stop" });
+  for (const n of upTo(50, 2)) await send(rig, rig.platform, [n]);
+  const later = { ...rig.platform.clock, now: () => 11_000 };
+  const resume = await held(
+    { ...rig, host: rig.host, through: (around) => ({ ...rig.through(around), clock: later }) },
+    "after",
+    [52],
+  );
+  let itemsRead = 0;
+  const platform = rig.through(async ({ method }, proceed) => {
+    const result = await proceed();
+    if (method === "query") itemsRead += result.length;
+    return result;
+  });
+  for (const n of upTo(10, 53)) await send(rig, { ...platform, clock: later }, [n]);
+  expect(itemsRead).toBe(2 * 10);
+  await resume();
+  await rig.perform({ kind: "resume" });
+  expect(rig.output("out").toSorted((a, b) => a - b)).toEqual(upTo(63));
+});
+
+test("the pool of a source that a deploy removes is there when it comes back", async () => {
+  const other = defineJob({ name: "pass" }, (job) => job.source("other", sources.http()).sink("out", sinks.log()));
+  const rig = await crowded();
+  await rig.perform({ kind: "stop" });
+  for (const n of upTo(3, 2)) await send(rig, rig.platform, [n]);
+  await rig.restore({ job: other, allowNonRestoredState: true });
+  rig.platform.logTable.reap(POOL_LIFE_MS + HOUR);
+  await rig.restore({ job: passing });
+  expect(rig.output("out").slice(-3)).toEqual([2, 3, 4]);
+});
+
 test("a drain reads what waits in a pool", async () => {
   const rig = await crowded();
   await rig.finish();

@@ -92,7 +92,12 @@ export class Auditor implements Watcher {
     if (header.flush === "bound") world.count("flush at a bound");
     if (blob) world.count("spilled entry");
     if (header.progress.restUntil) world.count("rest between rounds");
-    if (header.progress.pullsUntil) world.count("paced pull");
+    const { at, pullsUntil = 0, pullAt = Infinity, exhausted } = header.progress;
+    if (pullsUntil > at && !exhausted) {
+      world.count("paced pull");
+      // The poll would hide it in most seeds.
+      world.check(pullAt <= pullsUntil, "liveness", () => `${partition} takes no ring, and does not pull either.`);
+    }
     if (paused) world.count("back-pressure");
     if (probe?.batchRecords === 1) world.count("probe");
     if (cursors.some(({ offset }) => offset)) world.count("partly read entry");

@@ -90,11 +90,7 @@ export const PLANTED_FAULTS = [
   ],
   [
     "Repeats are judged by when they are read",
-    [
-      "src/runtime/input/repeats.ts",
-      "arrival.remember = idOf(arrival);",
-      "arrival.remember = idOf(arrival) && { ...idOf(arrival), acceptedAt: arrivals.at(-1).segment.writtenAt };",
-    ],
+    ["src/runtime/input/channels.ts", "writtenAt: header.at,", "writtenAt: platform.clock.now(),"],
   ],
   [
     "Ids are forgotten too early",

@@ -14,6 +14,7 @@ import { WeirflowError } from "../../util/errors.js";
 import { sum } from "../../util/sum.js";
 import { withoutBarriers } from "../checkpoints/checkpoint-outcomes.js";
 import { type Control, type LaunchPlan, retire } from "../job-record.js";
+import { gatherPools } from "../maintenance/pools.js";
 import type { Outcome, RestoreOptions } from "../requests.js";
 import { type Rewrite, type Rewritten, rewriteAll } from "../rewrite.js";
 import { firstProgress, versionAhead } from "./initial-progress.js";
@@ -37,6 +38,8 @@ export async function launch(
   const source = from === undefined ? undefined : await openSnapshot(platform.blobsAt, from);
   if (!control.job.active!.plan) {
     const plan = await planLaunch(control, source, options);
+    // The new manifest may lack an inbox, and no sweep looks there afterwards.
+    await gatherPools(platform, [control.job.manifest], definition.tuning.spillBytes);
     await control.updateActive({ plan }, { nextEpoch: plan.epoch + 1 });
   }
   const plan = control.job.active!.plan!;

@@ -10,6 +10,8 @@ import type { Arrival } from "./inputs.js";
 
 /** Of a function's memory, the share for the ids of all partitions. One function may keep every subtask warm. */
 const MEMORY_SHARE = 0.4;
+/** A cold function reads all of them before its first batch, which must leave most of its minute. */
+const MAX_IDS = 12_000_000;
 
 /** Drops what an inbox was sent twice. Only the times of acceptance count, and never when the source reads. */
 export class Repeats {
@@ -19,7 +21,7 @@ export class Repeats {
   constructor({ manifest, id, operator, definition }: TaskSetup, keyed: KeyedStore) {
     const dedupeMs = operator.states.get(SEEN_STATE)?.ttl?.afterMs;
     const { inbox = 0 } = operator.manifest;
-    const fitting = (operator.memoryMb * 2 ** 20 * MEMORY_SHARE) / MAX_BYTES_PER_ID / inbox;
+    const fitting = Math.min((operator.memoryMb * 2 ** 20 * MEMORY_SHARE) / MAX_BYTES_PER_ID, MAX_IDS) / inbox;
     const maxIds = definition.tuning.idsInMemory ?? Math.floor(fitting);
     this.#partitions = (dedupeMs === undefined ? [] : inboxPartitions(manifest, id)).map((partition) => {
       const keyGroup = partitionKeyGroup(partition, inbox, manifest.maxParallelism);

@@ -29,7 +29,7 @@ describe.each(Object.entries(WAYS))("%s", (_, [tuning, named]) => {
       await rig.post("in", ["report 1"], named("r"));
       await rig.setTime(30 * MINUTE);
       await rig.post("in", ["report 2"], named("r"));
-      await rig.setTime(20 * DAY);
+      await rig.setTime((tuning.idsInMemory === 0 ? 13 : 1000) * DAY);
       rig.platform.stateTable.reap(rig.now);
       await rig.perform({ kind: "resume" });
       expect(rig.output("out")).toEqual(["payment", "report 1", "report 2"]);
@@ -100,6 +100,14 @@ async function savedBytes(rig) {
   await rig.perform({ kind: "savepoint" });
   return (await rig.client.job()).stats.savepoints[0].bytes;
 }
+
+test("small blocks count against the limit too, so that a cold function never has too many to read", async () => {
+  const rig = await Rig.of(passing(), { tuning: { idsInMemory: 500 } });
+  for (const word of [...words(20), ...words(20)]) await rig.send("in", word, { idempotencyKey: word });
+  await rig.checkpoint();
+  expect(rig.output("out")).toEqual(words(20));
+  expect(stored(rig).filter(({ sort }) => sort.startsWith("seen#an0,n"))).toHaveLength(5);
+});
 
 test("ids follow their partition through a rescale", async () => {
   const rig = await Rig.of(passing({ partitions: 4 }));

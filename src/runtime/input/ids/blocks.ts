@@ -3,7 +3,7 @@ import { numberText } from "../../../log/items.js";
 import { SEEN_STATE } from "../../../operators/source.js";
 import { type Cell, statePrefix } from "../../../state/cell.js";
 import { keyText } from "../../../state/keys.js";
-import { MINUTE_MS } from "../../../util/duration.js";
+import { DAY_MS, MINUTE_MS } from "../../../util/duration.js";
 import { HASH_BYTES, type IdTable } from "./id-table.js";
 
 // A block is one item of a source's state, and holds the ids that one batch took in for one minute. Its key is
@@ -25,9 +25,13 @@ type Content = readonly [hashes: string, runs: readonly number[]];
 
 /**
  * The state is declared with a TTL, which counts by the clock. A block has to outlast any pause and restore, so it gets
- * a stamp that never expires, and the source deletes it once its input has moved past.
+ * a stamp this far ahead, and the source deletes it once its input has moved past. Expiry takes only those of a source
+ * that gets no more ids, or whose partitions have changed.
  */
-const NEVER = Date.UTC(9000, 0);
+const OUTLASTS_MS = 5 * 365 * DAY_MS;
+
+/** To read a small block takes about as long as to read this many ids. */
+const IDS_PER_BLOCK_READ = 100;
 
 export function makeId(text: string, acceptedAt: number, sentAt: number | undefined): Id {
   // As UTF-8, two texts with different lone surrogates would be the same.
@@ -66,7 +70,7 @@ export function blockOf(ids: readonly Id[]): Cell {
     last = acceptedAt;
   }
   const content: Content = [Buffer.concat(ids.map(({ hash }) => hash)).toString("base64"), runs];
-  return { v: content, t: NEVER };
+  return { v: content, t: last + OUTLASTS_MS };
 }
 
 function* runsOf({ v }: Cell): Generator<readonly [acceptedAt: number, count: number]> {
@@ -79,6 +83,7 @@ function* runsOf({ v }: Cell): Generator<readonly [acceptedAt: number, count: nu
 
 export function addBlock(table: IdTable, block: Cell): void {
   const hashes = Buffer.from((block.v as Content)[0], "base64");
+  table.weight += Math.max(hashes.length / HASH_BYTES, IDS_PER_BLOCK_READ);
   let offset = 0;
   for (const [acceptedAt, count] of runsOf(block)) {
     for (const end = offset + count * HASH_BYTES; offset < end; offset += HASH_BYTES)

@@ -10,6 +10,8 @@ export const MAX_BYTES_PER_ID = Math.ceil((20 * GROWTH) / MAX_LOAD);
 /** When each id was last accepted, by its hash. A Map would take four times the memory, and hold 16 million at most. */
 export class IdTable {
   size = 0;
+  /** What it takes to load its blocks, as a number of ids. */
+  weight = 0;
   /** The first bytes of each hash plus one, so that zero is a free slot. */
   #high = new Float64Array(16);
   #low = new Uint32Array(16);

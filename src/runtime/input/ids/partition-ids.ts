@@ -10,7 +10,7 @@ import { AcceptedShelf, SentShelf } from "./shelf.js";
 
 const PREFIX = statePrefix(SEEN_STATE);
 /** An item of its own is left to item expiry, this long after a repeat could last be accepted. */
-const SINGLES_OUTLAST_MS = 30 * DAY_MS;
+const SINGLES_OUTLAST_MS = 14 * DAY_MS;
 
 /**
  * The ids that a source has taken in from one inbox partition. They are its own keyed state, so each commits with its
@@ -40,7 +40,7 @@ export class PartitionIds {
   async findRepeats(ids: readonly Id[]): Promise<boolean[]> {
     // An id with a time of sending may first have come without one, in an entry of format 1.
     const sent = ids.filter(({ sentAt }) => sentAt !== undefined);
-    const [singles] = await Promise.all([this.#readSingles(ids), this.#accepted.load(ids), this.#sent.load(sent)]);
+    const [singles] = await Promise.all([this.#readSingles(ids), this.#accepted.load(), this.#sent.load(sent)]);
     const inBatch = new Map<string, number>();
     return ids.map((id, index) => {
       const stored = Math.max(this.#accepted.acceptedAt(id), this.#sent.acceptedAt(id), singles[index] ?? -Infinity);
@@ -56,7 +56,7 @@ export class PartitionIds {
     await Promise.all([this.#accepted.forget(inputAt), this.#sent.forget(inputAt)]);
     this.#sent.write(ids.filter(({ sentAt }) => sentAt !== undefined));
     const others = ids.filter(({ sentAt }) => sentAt === undefined);
-    const room = Math.max(0, this.maxIdsInMemory - this.#accepted.size);
+    const room = Math.max(0, this.maxIdsInMemory - this.#accepted.weight);
     this.#accepted.write(others.slice(0, room));
     for (const id of others.slice(room)) {
       const key = this.#keyOf(id);

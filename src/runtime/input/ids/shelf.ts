@@ -2,7 +2,6 @@ import { LRUCache } from "lru-cache";
 import pMap from "p-map";
 import { GRACE_MS } from "../../../log/invocation.js";
 import { numberText } from "../../../log/items.js";
-import { upTo } from "../../../log/topology.js";
 import type { Cell, Row } from "../../../state/cell.js";
 import type { KeyedStore } from "../../../state/keyed-store.js";
 import { MINUTE_MS } from "../../../util/duration.js";
@@ -102,25 +101,20 @@ export class AcceptedShelf extends Shelf {
   /** By the first minute that each is for. Undefined until they are loaded. */
   #tables: Map<number, IdTable> | undefined;
 
-  get size(): number {
-    return sum([...(this.#tables?.values() ?? [])], ({ size }) => size);
+  /** As a number of ids. */
+  get weight(): number {
+    return sum([...(this.#tables?.values() ?? [])], ({ weight }) => weight);
   }
 
-  async load(ids: readonly Id[]): Promise<void> {
+  /** One scan at a time, because that already reads about as fast as a partition allows. */
+  async load(): Promise<void> {
     if (this.#tables) return;
     const first = await this.firstMinute();
     this.#tables = new Map();
     if (first === undefined) return;
-    const minutes = Math.min(minuteOf(ids[0]!.acceptedAt) - first, this.dedupeMs / MINUTE_MS);
-    const step = Math.max(1, Math.ceil(minutes / PARALLEL_SCANS));
-    const parts = Math.max(1, Math.ceil(minutes / step));
-    const loadPart = async (part: number): Promise<void> => {
-      const end = part === parts - 1 ? Number.MAX_SAFE_INTEGER : first + (part + 1) * step;
-      for await (const { address, cell } of this.scan(first + part * step, end)) {
-        addBlock(this.tableOf(minuteAt(address, this.prefix))!, cell);
-      }
-    };
-    await pMap(upTo(parts), loadPart);
+    for await (const { address, cell } of this.scan(first, Number.MAX_SAFE_INTEGER)) {
+      addBlock(this.tableOf(minuteAt(address, this.prefix))!, cell);
+    }
   }
 
   acceptedAt({ hash }: Id): number {
