@@ -18,7 +18,7 @@ export interface Effort {
 }
 
 /** With the start of the command, an estimate stays below half a minute. */
-export const DEFAULT_EFFORT: Effort = { maxWork: 80_000, maxMs: 22 * SECOND_MS };
+export const DEFAULT_EFFORT: Effort = { maxWork: 80_000, maxMs: 25 * SECOND_MS };
 /** Two minutes of 1,000 messages a second are within this. */
 const CEILING_WORK = 200_000;
 const VARIANT_WORK_SHARE = 0.15;
