@@ -7,6 +7,7 @@ import { userProject } from "./types/user-project.js";
 const root = join(import.meta.dirname, "..");
 const pages = [
   "README.md",
+  "CONTRIBUTING.md",
   ...readdirSync(join(root, "docs"))
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
