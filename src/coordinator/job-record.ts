@@ -20,8 +20,8 @@ export interface JobRecord extends RunningJob {
   readonly lastTriggeredAt: number;
   readonly lastEndedAt: number;
   readonly failuresInARow: number;
-  /** Oldest first. */
-  readonly retained: readonly { readonly id: number; readonly location: string }[];
+  /** Oldest first. The folder of a bare one holds only its metadata. */
+  readonly retained: readonly { readonly id: number; readonly location: string; readonly isBare?: true }[];
   readonly stats: CheckpointSummary;
   /** The checkpoint at which every task stands still. The backend then holds exactly its state. */
   readonly stoppedAt?: string;

@@ -41,6 +41,11 @@ export function paceRule({ settings, tuning }: ResolvedJob, traits: RequestTrait
   };
 }
 
+/** For a source that pulls. Its period counts from a pull, which takes time too. Zero if it is not to be paced. */
+export function pullPeriodMs({ settings, tuning }: ResolvedJob): number {
+  return settings.batchWindowMs ?? Math.round(tuning.paceMs * (1 - SHORTER_BY));
+}
+
 /** The pace of a request that comes at `now`, after one with the pace `last`. */
 export function nextPace(rule: PaceRule, last: Partial<Pace> | undefined, now: number): Pace {
   const { ringAt: lastAt = -Infinity, crowd = 0, place = 0 } = last ?? {};

@@ -55,7 +55,7 @@ test("48 busy shards ring once, and nearly all of their events cost no request",
   expect(rig.output("out")).toHaveLength(30 * 48);
   expect(bells()).toHaveLength(1);
   expect(calls.length).toBeLessThan(40);
-  expect(rig.entries("log#in").length).toBeLessThan(12);
+  expect(rig.entries("log#in").length).toBeLessThan(14);
 });
 
 test.each([1, 3, 5, 7, 8, 9, 12])("a record %i seconds after a busy spell waits a period at most", async (seconds) => {

@@ -1,5 +1,6 @@
 import type { CheckpointSettings } from "../../job/options.js";
 import { type Ack, readAcks } from "../../log/head.js";
+import { flag } from "../../log/progress.js";
 import { checkpointRoot } from "../../log/running-job.js";
 import { tasksOf } from "../../log/topology.js";
 import {
@@ -107,7 +108,8 @@ async function complete(control: Control, barrier: PendingBarrier, cut: Snapshot
   }
   const sizes = await sizesOf(control, written);
   const ending = { ...sizes, acknowledged: subtasksOf(cut).length, location: barrier.savepoint ?? location };
-  const retained = barrier.checkpoint ? [...job.retained, { id: barrier.id, location }] : job.retained;
+  const isBare = flag(!barrier.full);
+  const retained = barrier.checkpoint ? [...job.retained, { id: barrier.id, location, isBare }] : job.retained;
   // A restore may be reading one of them.
   const surplus = job.active?.plan ? 0 : Math.max(0, retained.length - definition.settings.checkpoints.retain);
   await control.update({
@@ -122,7 +124,11 @@ async function complete(control: Control, barrier: PendingBarrier, cut: Snapshot
   });
   if (!barrier.checkpoint) return true;
   await control.ringTasks(({ listens }) => listens);
-  for (const discarded of retained.slice(0, surplus)) await removeSnapshot(platform.blobsAt(discarded.location));
+  for (const discarded of retained.slice(0, surplus)) {
+    const blobs = platform.blobsAt(discarded.location);
+    // To list a folder costs as much as to write a file.
+    await (discarded.isBare ? blobs.deleteMany([METADATA_FILE]) : removeSnapshot(blobs));
+  }
   return true;
 }
 

@@ -1,4 +1,5 @@
 import { SWEEP_MS } from "../../log/invocation.js";
+import { pullPeriodMs } from "../../log/pace.js";
 import { flag, type Progress } from "../../log/progress.js";
 import type { PullFeed } from "../../operators/source.js";
 import type { TaskSetup } from "../task-setup.js";
@@ -21,7 +22,7 @@ export function scheduleNextPull(setup: TaskSetup, progress: Progress, pulled: P
   const { pollMs, isPaced } = operator.source!.feed as PullFeed;
   const { result, arrivals, againInMs, partitions } = pulled;
   const now = progress.at;
-  const periodMs = isPaced ? (definition.settings.batchWindowMs ?? definition.tuning.paceMs) : 0;
+  const periodMs = isPaced ? pullPeriodMs(definition) : 0;
   let delayMs = againInMs ?? pollMs;
   if (periodMs > 0 && arrivals.length > 0) {
     delayMs = periodMs;
