@@ -58,7 +58,10 @@ async function count(format: Format, records: number): Promise<{ cpuSeconds: num
   const print = (_sink: string, printed: readonly SinkRecord[]): void => {
     for (const { value } of printed) counts[Number((value as Count).key)] = (value as Count).count;
   };
-  const host = new MemoryHost(memoryPlatform({ monitor: { print } }), resolveJob(countJob()));
+  const host = new MemoryHost(
+    memoryPlatform({ monitor: { print } }),
+    resolveJob(countJob(), { overrides: { batchWindow: 0 } }),
+  );
   await host.perform({ kind: "start" });
   const text = Readable.from(chunksOf(format, records));
   const cpuSeconds = await cpuSecondsOf(async () => {

@@ -54,7 +54,7 @@ class Counter {
       }
       this.#unanswered -= records.length;
     };
-    const code = resolveJob(countJob(), { tuning, overrides: { checkpoints: { interval: false } } });
+    const code = resolveJob(countJob(), { tuning, overrides: { batchWindow: 0, checkpoints: { interval: false } } });
     this.host = new MemoryHost({ ...memoryPlatform({ monitor: { print } }), stateTable: this.stateTable }, code);
   }
 

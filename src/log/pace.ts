@@ -41,9 +41,16 @@ export function paceRule({ settings, tuning }: ResolvedJob, traits: RequestTrait
   };
 }
 
-/** For a source that pulls. Its period counts from a pull, which takes time too. Zero if it is not to be paced. */
-export function pullPeriodMs({ settings, tuning }: ResolvedJob): number {
-  return settings.batchWindowMs ?? Math.round(tuning.paceMs * (1 - SHORTER_BY));
+const MAX_STRETCH = 5;
+
+/**
+ * For a subtask of a source that pulls, after a pull of this many records. Zero if it is not to be paced. The period
+ * counts from a pull, which takes time too. Each subtask wakes the job by itself, so the bill would grow with their
+ * number: beyond two, those that have little to read wait longer.
+ */
+export function pullPeriodMs({ settings, tuning }: ResolvedJob, parallelism: number, records: number): number {
+  const thinness = Math.min(parallelism / 2, tuning.fullRequestRecords / Math.max(records, 1), MAX_STRETCH);
+  return settings.batchWindowMs ?? Math.round(tuning.paceMs * (1 - SHORTER_BY) * Math.max(1, thinness));
 }
 
 /** The pace of a request that comes at `now`, after one with the pace `last`. */

@@ -70,6 +70,19 @@ test.each([1, 3, 5, 7, 8, 9, 12])("a record %i seconds after a busy spell waits 
   expect(rig.output("out")).toHaveLength(11);
 });
 
+test.each([
+  [2, 3],
+  [8, 12],
+])("%i subtasks with little to read each pull every %i seconds", async (parallelism, seconds) => {
+  const { rig, put } = await stream(parallelism);
+  await put(0);
+  await put(0);
+  await rig.setTime((seconds - 1) * 1000);
+  expect(rig.output("out")).toHaveLength(1);
+  await rig.setTime(seconds * 1000);
+  expect(rig.output("out")).toHaveLength(2);
+});
+
 test("a quiet stream is polled each minute, and an empty pull commits nothing", async () => {
   const { rig, put } = await stream();
   await put(0);

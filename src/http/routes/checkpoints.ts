@@ -209,6 +209,6 @@ function snapshotsOf({ platform, definition }: JobApi, { stats, retained }: JobR
       bytes,
       stopped: type === "SYNC_SAVEPOINT",
     })),
-    checkpoints: retained.toReversed(),
+    checkpoints: retained.toReversed().map(({ id, location }) => ({ id, location })),
   };
 }

@@ -22,7 +22,7 @@ export function scheduleNextPull(setup: TaskSetup, progress: Progress, pulled: P
   const { pollMs, isPaced } = operator.source!.feed as PullFeed;
   const { result, arrivals, againInMs, partitions } = pulled;
   const now = progress.at;
-  const periodMs = isPaced ? pullPeriodMs(definition) : 0;
+  const periodMs = isPaced ? pullPeriodMs(definition, parallelism, arrivals.length) : 0;
   let delayMs = againInMs ?? pollMs;
   if (periodMs > 0 && arrivals.length > 0) {
     delayMs = periodMs;
