@@ -23,7 +23,7 @@ export const billMethod: Comparison = {
     const before = await run.loadUntil(WARM_UP_MS * scale);
     run.cloud.cloudWatch.forgetMetrics();
     const after = await run.loadUntil((WARM_UP_MS + WINDOW_MS) * scale);
-    await run.settle();
+    await run.finish();
     const counted = [
       ...times(between(before.charges, after.charges), MONTH_MS / (WINDOW_MS * scale)),
       ...run.cloud.cloudWatch.metricCharges(),

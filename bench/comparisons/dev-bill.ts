@@ -85,7 +85,7 @@ async function model(warmUpMs: number, windowMs: number): Promise<Charge[]> {
   const job = jobOf(CELL);
   const run = await startRun(job, CELL.load.scenario(CELL.rate));
   const [before, after] = [await run.loadUntil(warmUpMs), await run.loadUntil(warmUpMs + windowMs)];
-  await run.settle();
+  await run.finish();
   const polls = times(standingCharges(job, STARTER_HOSTING, 1), windowMs / MONTH_MS);
   return [...between(before.charges, after.charges), ...polls];
 }

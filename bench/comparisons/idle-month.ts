@@ -20,7 +20,7 @@ export const idleMonth: Comparison = {
     const job = resolveJob(countJob());
     const run = await startRun(job, countScenario(1));
     await run.loadUntil(5 * MINUTE_MS);
-    await run.settle();
+    await run.finish();
     await run.cloud.pass(CLEAN_UP_MS);
     const before = run.read();
     await run.cloud.pass(HOUR_MS);

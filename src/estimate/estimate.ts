@@ -8,8 +8,8 @@ import { type Charge, ownShare, type Service, usdByService, usdOf } from "./char
 import { FULL_LOAD_MS, type Month } from "./model/month.js";
 import { DEFAULT_EFFORT, Modeller } from "./modeller.js";
 import { type Peers, peersAt } from "./peers.js";
-import { newKeyShare, type Probe, probe, renewingKeys } from "./probe.js";
 import { type Plan, Replay } from "./replay.js";
+import { newKeyShare, renewingKeys, runTrial, type Trial } from "./trial.js";
 
 /** A month of a job under a steady load, in dollars. `weirflow estimate --json` prints this. */
 export interface Estimate extends Figures {
@@ -37,7 +37,7 @@ export interface Estimate extends Figures {
   /** What the sinks' own services charge is in no total. `logUsd` is that of a `sinks.log()`. */
   readonly sinks: readonly { readonly uid: string; readonly records: number; readonly logUsd?: number }[];
   /** Of the sample's records that were checked. */
-  readonly sample: Pick<Probe, "records" | "deadLetters">;
+  readonly sample: Pick<Trial, "records" | "deadLetters">;
   readonly modelledSeconds: number;
 }
 
@@ -63,7 +63,7 @@ const MIN_SAVING = { usd: 0.5, share: 0.02 };
 export async function estimate(plan: Plan, effort = DEFAULT_EFFORT): Promise<Estimate> {
   const modeller = new Modeller(effort);
   const { job } = new Replay(plan);
-  const sample = await probe(plan, () => modeller.timeUsed < 0.1);
+  const sample = await runTrial(plan, () => modeller.timeUsed < 0.1);
   const month = await modeller.main(plan);
   const figures = figuresOf(month);
   const ifKeysAreNew = await withNewKeys(modeller, plan, sample);
@@ -100,14 +100,14 @@ function figuresOf({ charges, p50Ms, p99Ms }: Month): Figures {
   return { usdPerMonth: usdOf(charges), ownUsdPerMonth: usdOf(ownShare(charges)), p50Ms, p99Ms };
 }
 
-function outputOf(uid: string, month: Month, { logLineBytes }: Probe): Estimate["sinks"][number] {
+function outputOf(uid: string, month: Month, { logLineBytes }: Trial): Estimate["sinks"][number] {
   const [records, bytes] = [Math.max(0, Math.round(month.records.get(uid)!)), logLineBytes.get(uid)];
   if (bytes === undefined) return { uid, records };
   const lines: Charge = { payer: "shared", what: "output", meter: "logBytes", requests: 0, amount: records * bytes };
   return { uid, records, logUsd: usdOf([lines]) };
 }
 
-async function withNewKeys(modeller: Modeller, plan: Plan, sample: Probe): Promise<Estimate["ifKeysAreNew"]> {
+async function withNewKeys(modeller: Modeller, plan: Plan, sample: Trial): Promise<Estimate["ifKeysAreNew"]> {
   const share = newKeyShare(sample);
   if (share < MIN_NEW_KEY_SHARE) return undefined;
   try {

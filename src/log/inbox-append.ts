@@ -66,8 +66,8 @@ export class Append {
     const [item] = await platform.logTable.query(log.partition, { reverse: true, limit: 1 });
     const pool = poolOf(item);
     if (!pool) return this.#follow(item && new Entry(platform, item));
-    // Items expire in any order, so an old pool may have lost the item that closed it.
     const now = platform.clock.now();
+    // Items expire in any order, so an old pool may have lost the item that closed it.
     if (this.#mayPool && now < pool.changedAt + MAX_OPEN_MS) {
       if (!pool.isClosed) return (await this.#pools.join(pool, this.request)) === "added";
       // Also where its ring is long past, as for a job that stands still. Otherwise every sender would gather it at once.

@@ -70,7 +70,9 @@ export interface Progress {
 
   /** The last barrier that it has passed. */
   barrier: number;
-  /** Whether it has handled anything since then, or has items that wait for a later checkpoint. */
+  /** For a paced source: the barrier before which it has taken its last batch. */
+  readBefore?: number;
+  /** Whether it has handled anything since its last barrier, or has items that wait for a later checkpoint. */
   changed?: true;
   /** How many flushes in a row have written only their delta file. The others write the backend too. */
   deferred?: number;

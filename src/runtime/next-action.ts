@@ -5,9 +5,7 @@ import { isBackingOff } from "./failures.js";
 import { isPaced } from "./pacing.js";
 
 export type Action =
-  | { readonly activity: "notice" }
-  | { readonly activity: "input"; readonly isBeforeBarrier?: true }
-  | { readonly activity: "barrier"; readonly barrier: Barrier };
+  { readonly activity: "notice" | "input" } | { readonly activity: "barrier"; readonly barrier: Barrier };
 
 /** What a task turns to next, if anything. The sweep asks this too, to know whom to ring. */
 export function nextAction(

@@ -51,7 +51,6 @@ export class Task {
   #jobReadAt = 0;
   #turnBeganAt = 0;
   #isRung = false;
-  #readBefore = 0;
   #suspectsDeath = false;
 
   private constructor(
@@ -120,9 +119,9 @@ export class Task {
       if (!action) return "caught up";
 
       // 2. Fill a batch. The user's code runs here, and nothing is written.
-      const draft = await this.#fill(action);
-      if (draft === "nothing to do" && !("isBeforeBarrier" in action)) return "caught up";
-      if (typeof draft === "string") continue;
+      const draft = (await this.#fillBeforeBarrier(action)) ?? (await this.#fill(action));
+      if (draft === "nothing to do") return "caught up";
+      if (draft === "look again") continue;
 
       // 3. Commit it as one entry.
       const before = this.log.progress;
@@ -142,19 +141,22 @@ export class Task {
     const { progress } = this.log;
     const isStale = platform.clock.now() - this.#jobReadAt >= JOB_REFRESH_MS;
     if (isStale || isOutdated(this.job, progress)) await this.#readJob();
-    const action = nextAction(operator.manifest, progress, this.job, this.#now());
-    if (action?.activity !== "barrier" || !this.#readsBefore(action.barrier)) return action;
-    this.#readBefore = action.barrier.id;
-    this.inputs.wake();
-    return { activity: "input", isBeforeBarrier: true };
+    return nextAction(operator.manifest, progress, this.job, this.#now());
   }
 
   /** A source's pace must not keep an accepted request out of a snapshot, so it takes one batch first, if it is well. */
-  #readsBefore({ id }: Barrier): boolean {
+  async #fillBeforeBarrier(action: Action): Promise<Draft | undefined> {
     const { definition, operator } = this.setup;
-    const { failure, probe, paused } = this.log.progress;
+    const { readBefore, failure, probe, paused } = this.log.progress;
     const isPaced = operator.manifest.inbox !== undefined && definition.settings.batchWindowMs === null;
-    return isPaced && this.#readBefore < id && !failure && !probe && !paused && !this.#suspectsDeath;
+    const isWell = !failure && !probe && !paused && !this.#suspectsDeath;
+    if (action.activity !== "barrier" || readBefore === action.barrier.id || !isPaced || !isWell) return undefined;
+    this.inputs.wake();
+    const draft = await this.#fill({ activity: "input" });
+    if (typeof draft === "string") return undefined;
+    // In the log, or a function with time for only one step would never get to the barrier.
+    draft.batch.progress.readBefore = action.barrier.id;
+    return draft;
   }
 
   /** A failure of user code is committed like anything else. Any other error ends the invocation. */
@@ -214,6 +216,7 @@ export class Task {
     const batch = this.#instance.newBatch();
     await this.#endBatch(batch, { id, time });
     batch.progress.barrier = id;
+    batch.progress.readBefore = undefined;
     // Bells of the channels that were blocked may have gone to another function.
     this.inputs.wake();
     if (batch.progress.failure?.stage === "barrier") batch.progress.failure = undefined;

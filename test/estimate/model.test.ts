@@ -68,7 +68,7 @@ test.each(["sqs", "kinesis", "http"] as const)(
       },
     });
     await run.loadUntil(MINUTE_MS);
-    await run.settle();
+    await run.finish();
     const ages = run.cloud.ages.at("out", 0, Infinity);
     expect(ages).toHaveLength(120);
     for (const share of [0.5, 0.99]) expect(percentile(ages, share)).toBeCloseTo(percentile(latencies, share), -1);
@@ -130,7 +130,7 @@ test("virtual time waits for code that waits for the real clock, and counts that
   const traffic = { source: "in", recordsPerSecond: 0, recordsPerRequest: 1, next: () => 1 };
   const run = await startRun(resolveJob(job), { traffic: [traffic] });
   run.send(traffic, 1);
-  await run.settle();
+  await run.finish();
   expect(waits).toEqual([0]);
   expect(run.cloud.clock.heldMs).toBeGreaterThan(0);
   expect(run.cloud.ages.at("out", 0, Infinity)).toHaveLength(1);

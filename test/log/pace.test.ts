@@ -70,3 +70,17 @@ test.each([3, 30])(
     expect(rig.output("out")).toHaveLength(1 + count);
   },
 );
+
+test.each([0, 1])(
+  "a cold source with time for one step passes a barrier, with %i requests before each",
+  async (count) => {
+    const rig = await start();
+    await rig.client.request({ kind: "checkpoint" });
+    await rig.runWithout("in");
+    for (let step = 0; step < 2; step++) {
+      if (count > 0) await rig.post("in", ["a"]);
+      await rig.function("in").invoke(undefined, { timeMs: 0 });
+    }
+    expect((await rig.client.tasks()).find(({ operator }) => operator === "in").progress.barrier).toBe(1);
+  },
+);

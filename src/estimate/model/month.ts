@@ -63,11 +63,11 @@ export async function modelMonth(
   const { hosting = STARTER_HOSTING, shards = DEFAULT_SHARDS } = options;
   const run = await startRun(job, scenario(), options);
   const marks = await loadWithin(run, options);
-  const long = { ...marks.at(-1)!, settled: await settle(run, options) };
+  const long = { ...marks.at(-1)!, settled: await finish(run, options) };
 
   const firstPart = await startRun(job, scenario(), options);
   for (const { ms } of marks.slice(0, -1)) await firstPart.loadUntil(ms);
-  const short = { ...marks.at(-2)!, settled: await settle(firstPart, options) };
+  const short = { ...marks.at(-2)!, settled: await finish(firstPart, options) };
 
   const streams = [...job.operators.values()].filter(({ source }) => source?.connector.type === "kinesis-source");
   const shardHours = (streams.length * shards * MONTH_MS) / HOUR_MS;
@@ -92,7 +92,7 @@ export async function modelMonth(
 export async function modelLatency(job: ResolvedJob, scenario: Scenario, options: ModelOptions = {}): Promise<Latency> {
   const run = await startRun(job, scenario, options);
   const marks = await loadWithin(run, options);
-  await settle(run, options);
+  await finish(run, options);
   return latencyAt(run, marks);
 }
 
@@ -136,8 +136,8 @@ async function loadWithin(run: Run, { maxWork = DEFAULT_MAX_WORK, ceiling }: Mod
   return marks;
 }
 
-function settle(run: Run, { ceiling }: ModelOptions): Promise<Reading> {
-  return run.settle(ceiling && (() => run.work > ceiling.work || ceiling.timeUsed() > 1));
+function finish(run: Run, { ceiling }: ModelOptions): Promise<Reading> {
+  return run.finish(ceiling && (() => run.work > ceiling.work || ceiling.timeUsed() > 1));
 }
 
 function latencyAt({ cloud }: Run, marks: readonly Mark[]): Latency {

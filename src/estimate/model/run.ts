@@ -107,7 +107,7 @@ export class Run {
   }
 
   /** Lets the job finish, write its state and go quiet. It is left as it is if a backlog outlasts `givesUp`. */
-  async settle(givesUp: () => boolean = () => false): Promise<Reading> {
+  async finish(givesUp: () => boolean = () => false): Promise<Reading> {
     const { cloud } = this;
     const { settings, tuning } = cloud.job;
     const dueAt = cloud.clock.now() + (settings.batchWindowMs ?? tuning.paceMs) + PATIENCE_MS;

@@ -6,7 +6,7 @@ import { startRun } from "./model/month.js";
 import { type KeyHook, keyName, type Plan, Replay } from "./replay.js";
 
 /** What one pass over the sample shows. */
-export interface Probe {
+export interface Trial {
   /** Of the sample's records that were sent. */
   readonly records: number;
   readonly deadLetters: number;
@@ -20,7 +20,7 @@ const RECORDS_PER_STEP = 250;
 const MAX_STEPS = 40;
 
 /** Sends the sample once, or as much of its start as there is time for. It throws if the job fails. */
-export async function probe(plan: Plan, hasTime: () => boolean): Promise<Probe> {
+export async function runTrial(plan: Plan, hasTime: () => boolean): Promise<Trial> {
   const keys = new Map<string, Map<string, number>>();
   const replay = new Replay(plan, (operator, key) => {
     const counts = keys.get(operator) ?? keys.set(operator, new Map()).get(operator)!;
@@ -51,13 +51,13 @@ export async function probe(plan: Plan, hasTime: () => boolean): Promise<Probe> 
     }
     await run.cloud.pass(5 * SECOND_MS);
   }
-  await run.settle();
+  await run.finish();
   const logLineBytes = new Map([...lines].map(([sink, bytes]) => [sink, sum(bytes, (each) => each) / bytes.length]));
   return { records: run.records, deadLetters: run.cloud.ages.count("deadLetters"), keys, logLineBytes };
 }
 
 /** The highest share of an operator's records whose key came only once. About that share of later ones have a new key. */
-export function newKeyShare({ keys }: Probe): number {
+export function newKeyShare({ keys }: Trial): number {
   const shares = [...keys.values()].map((byKey) => {
     const counts = [...byKey.values()];
     return counts.filter((count) => count === 1).length / sum(counts, (count) => count);
@@ -66,7 +66,7 @@ export function newKeyShare({ keys }: Probe): number {
 }
 
 /** Makes each key that came only once in the sample a new key in every pass. */
-export function renewingKeys({ keys }: Probe): KeyHook {
+export function renewingKeys({ keys }: Trial): KeyHook {
   let renewed = 0;
   return (operator, key) => {
     if ((keys.get(operator)?.get(keyName(key)) ?? 1) > 1) return key;
