@@ -55,7 +55,9 @@ export class Senders {
     const { world, history } = this;
     const { dice, plan } = world;
     const isPointer = uid === "orders" && plan.job.pointers;
-    const manner = isPointer ? "key" : dice.pick(["key", "key", "key", "queue", "queue", "no key"]);
+    // A sender that dies before it rings, and is not repeated, leaves its request to the sweep.
+    const last = plan.sweeps || plan.faults.sparesIngest ? "no key" : "key";
+    const manner = isPointer ? "key" : dice.pick(["key", "key", "key", "queue", "queue", last]);
     const hasSentTimes = dice.chance(0.7);
     const acknowledged = this.#acknowledged.get(`${uid}#${partition}`) ?? [];
     this.#acknowledged.set(`${uid}#${partition}`, acknowledged);
