@@ -103,7 +103,8 @@ export class TaskLog {
     const { operator, definition } = this.setup;
     const { fewItems, deferredFlushes } = definition.tuning;
     const isWorthIt = operator.backend === "dynamodb" && this.keyed.hasUnfiled && this.keyed.dirtyItems > fewItems;
-    return isWorthIt && !this.wantsFlush && (this.progress.deferred ?? 0) < deferredFlushes;
+    // Keys that come only once save nothing by waiting, and to write them all at once would hold the task up.
+    return isWorthIt && !this.wantsFlush && !this.keyed.isMostlyNew && (this.progress.deferred ?? 0) < deferredFlushes;
   }
 
   /** Appends the open batch. False if another invocation has taken the entry: this memory is then worthless. */

@@ -24,6 +24,9 @@ export interface Slot {
   bytes: number;
 }
 
+/** Writing this many takes a second or two. */
+const MANY_ITEMS = 1000;
+
 /** One task's keyed state: the backend, overlaid with all that has changed since it was written, and with the open batch. */
 export class KeyedStore {
   readonly #overlay = new Map<string, Slot>();
@@ -47,6 +50,13 @@ export class KeyedStore {
 
   get hasUnfiled(): boolean {
     return this.#unfiled.size > 0;
+  }
+
+  /** Whether many items wait, and nearly all that changed since the last delta file had never been there before. */
+  get isMostlyNew(): boolean {
+    if (this.#overlay.size <= MANY_ITEMS) return false;
+    const known = sum([...this.#unfiled], ({ absent, filed }) => Number(filed || !absent));
+    return known < this.#unfiled.size / 10;
   }
 
   /** From now on, tells of each change as it is committed, by this function or by another. */

@@ -51,6 +51,16 @@ test("a few items are written at once", async () => {
   expect(items(rig)).toHaveLength(2);
 });
 
+test("many keys that are new are written at each checkpoint, and the same keys again are not", async () => {
+  const rig = await Rig.of(counting());
+  await busy(rig, 1, words(1500, "a"));
+  await busy(rig, 1, words(1500, "b"));
+  expect(items(rig)).toHaveLength(3000);
+  const written = versions(rig);
+  await busy(rig, 2, words(1500, "a"));
+  expect(versions(rig)).toEqual(written);
+});
+
 test("state that comes and goes between two writes costs no item, and a restore does not bring it back", async () => {
   const rig = await Rig.of(counting());
   await busy(rig, 1);
