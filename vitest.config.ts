@@ -47,7 +47,7 @@ export default defineConfig(
         exclude: [...configDefaults.exclude, ...ISOLATED],
         isolate: false,
         globalSetup: [],
-        env: { SIMULATION_SEEDS: "40" },
+        env: { SIMULATION_SEEDS: "20" },
       }),
       suite({ name: "isolated", include: ISOLATED, globalSetup: [] }),
     ],

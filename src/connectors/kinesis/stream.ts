@@ -53,6 +53,7 @@ interface Bookmark {
   readonly readAt: number;
 }
 
+/** @internal Its declaration would make the package's types need those of the AWS SDK. */
 export class KinesisStream implements Stream {
   /** Only saves requests: one is used if it is at the very position that is asked for. */
   readonly #bookmarks = new Map<string, Bookmark>();
