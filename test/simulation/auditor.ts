@@ -32,6 +32,7 @@ export class Auditor implements Watcher {
   readonly #lengths = new Map<string, number>();
   readonly #pools = new Map<string, number>();
   readonly #flushes = new Set<string>();
+  readonly #lastFlushPoints = new Map<string, number>();
 
   constructor(
     private readonly world: World,
@@ -44,7 +45,7 @@ export class Auditor implements Watcher {
     if (partition === "job" && sort === "record") this.#inspect("one cut", this.#jobChanged(contentOf(item)));
     else if (/^(log|inbox)#/.test(partition) && /^\d/.test(sort)) this.#appended(item, by);
     else if (sort === "merge") this.world.count("merge");
-    else if (sort === "head" && contentOf(item).written) this.world.count("flush handed over");
+    else if (sort === "head" && contentOf(item).written) this.#handedOver(item);
     else if (sort === "progress" && contentOf(item).after) this.world.count("rewrite handed over");
   }
 
@@ -76,6 +77,13 @@ export class Auditor implements Watcher {
     inspection.catch((error) => this.world.fail(new Violation(check, error.stack)));
   }
 
+  /** The next flush would skip as many items, which shows only if nothing writes them again before they are read. */
+  #handedOver(head: Item) {
+    this.world.count("flush handed over");
+    const isUnderWay = contentOf(head).flushed < this.#lastFlushPoints.get(head.partition)!;
+    this.world.check(isUnderWay, "state", () => `${head.partition} counts written items, and no flush is under way.`);
+  }
+
   #appended(item: Item, by: Actor) {
     const { world } = this;
     const { partition, version: seq } = item;
@@ -89,6 +97,7 @@ export class Auditor implements Watcher {
     if (world.trace) world.note(`entry ${seq} ${JSON.stringify({ ...header.progress, flush: header.flush })}`, by);
     if (header.flush && header.progress.deferred) world.count("deferred flush");
     else if (header.flush) this.#flushes.add(`${name[0]} ${seq}`);
+    if (header.flush) this.#lastFlushPoints.set(partition, seq);
     if (header.flush === "bound") world.count("flush at a bound");
     if (blob) world.count("spilled entry");
     if (header.progress.restUntil) world.count("rest between rounds");

@@ -48,6 +48,18 @@ export function makePlan(dice: Dice): Plan {
       input: { ...input, senders: 3, requests: 4, pausesMs: [0, 20, 300, 1000] },
     };
   }
+  if (aim === "bell" && tuning.sliceItems < DEFAULT_TUNING.sliceItems) {
+    // A function rings between its commit and its flush. One that stalls there is overtaken, and wakes with no time left.
+    return {
+      ...plan,
+      faults,
+      operations: [],
+      job: { ...job, options: { ...options, backend: "dynamodb" } },
+      tuning: { ...tuning, flushEntries: 1, sliceItems: 1 },
+      input: { ...input, requests: 6, pausesMs: [200, 3000] },
+      cloud: { ...cloud, visibilityMs: 1500, timeoutMs: 200, coldShare: 1 },
+    };
+  }
   if (aim === "bell") return { ...plan, faults, operations: [], job: { ...job, options } };
   return {
     ...plan,

@@ -77,7 +77,11 @@ export const PLANTED_FAULTS = [
   ],
   [
     "A pool is read before it is closed",
-    ["src/log/pools.ts", "await this.#put(pool, CLOSED,", "void this.#put(pool, CLOSED,"],
+    [
+      "src/log/pools.ts",
+      "await this.#put(pool, CLOSED,",
+      "((...args) => this.#put(...args).catch(() => {}))(pool, CLOSED,",
+    ],
   ],
   ["A pool's requests are not ranked", ["src/log/pools.ts", "this.#add(number, member.place,", "this.#add(number, 1,"]],
   [
