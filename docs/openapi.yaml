@@ -108,7 +108,7 @@ paths:
           content: { application/json: { schema: { $ref: "#/components/schemas/Job" } } }
         "404": *error
     patch:
-      summary: Cancel the job.
+      summary: Cancel the job. One that has ended in another way gives 409.
       parameters:
         - { name: mode, in: query, schema: { enum: [cancel, stop] }, description: "stop gives 308, as in Flink." }
         - &queryTrigger { $ref: "#/components/parameters/TriggerId" }
@@ -634,7 +634,9 @@ components:
       description: Why an operation has not ended. It is absent while nothing holds the operation up.
       required: [reason, aboutMs, message]
       properties:
-        reason: { enum: [records, handover, failure, commit, operation] }
+        reason:
+          enum: [records, handover, failure, commit, operation]
+          description: An operator's records, its handover of them at a rescale, its failure, a sink's commit, or an earlier operation.
         operator: *text
         records: { type: integer, description: The records that the operator has to get through first. }
         aboutMs: { type: [number, "null"], description: Null if it is not known. }

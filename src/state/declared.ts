@@ -10,7 +10,12 @@ import { resolveTtl, type Ttl, type TtlOptions } from "./ttl.js";
 export type KeyedKind = "value" | "list" | "map" | "reducing" | "aggregating" | "raw";
 type OperatorKind = "operator-list" | "union-list" | "broadcast";
 
-/** Turns values into something that can be stored, and back. */
+/**
+ * Turns values into something that can be stored, and back.
+ *
+ * @example
+ * valueState<URL>({ codec: { encode: (url) => url.href, decode: (href: string) => new URL(href) } });
+ */
 export interface Codec<T, Encoded = unknown> {
   /** Gives what is stored in the value's place. */
   encode(value: T): Encoded;

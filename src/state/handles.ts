@@ -86,7 +86,19 @@ export interface AggregatingState<In, Out> extends Keyed {
   add(value: In): void;
 }
 
-/** Folds records into an accumulator. When the accumulator's shape changes, raise `version` and give it `migrate`. */
+/**
+ * Folds records into an accumulator. When the accumulator's shape changes, raise `version` and give it `migrate`.
+ *
+ * @example
+ * // Version 1 kept only the sum, in dollars.
+ * const total: Aggregator<{ cents: number }, { cents: number }, number> = {
+ *   version: 2,
+ *   migrate: (dollars: number) => ({ cents: Math.round(dollars * 100) }),
+ *   create: () => ({ cents: 0 }),
+ *   add: (sum, sale) => ({ cents: sum.cents + sale.cents }),
+ *   result: (sum) => sum.cents,
+ * };
+ */
 export interface Aggregator<In, Acc, Out> extends Versioned<Acc> {
   /** Gives an empty accumulator. */
   create(): Acc;

@@ -30,7 +30,7 @@ test("the declarations are whole, show none of the engine's fields, and need no 
 
 test("every @example of a doc comment compiles", async () => {
   const imports = [
-    `import { ${Object.keys(await import("weirflow"))}, type ParquetSchema } from "weirflow";`,
+    `import { ${Object.keys(await import("weirflow"))}, type Aggregator, type ParquetSchema, type Trigger } from "weirflow";`,
     'import { createHarness } from "weirflow/testing";',
     'import { readSnapshot, writeSavepoint } from "weirflow/snapshots";',
   ].join(" ");

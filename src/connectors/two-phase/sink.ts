@@ -56,6 +56,19 @@ interface Sealed<Handle> {
 /**
  * Writes exactly once to a system that has transactions. Each batch is one transaction, which is committed when a
  * checkpoint that covers it has completed.
+ *
+ * @example
+ * async function ledger(path: string, body: unknown) {
+ *   const reply = await fetch(`https://ledger.example/batches/${path}`, { method: "PUT", body: JSON.stringify(body) });
+ *   if (!reply.ok) throw new Error(`The ledger answered ${reply.status}.`);
+ * }
+ * sinks.twoPhase<{ cents: number }, string>({
+ *   begin: (ctx) => ctx.transactionId,
+ *   write: (batch, records) => ledger(`${batch}/entries`, records),
+ *   prepare: (batch) => ledger(`${batch}/state`, "prepared"),
+ *   commit: (batch) => ledger(`${batch}/state`, "committed"),
+ *   abort: (batch) => ledger(`${batch}/state`, "aborted"),
+ * });
  */
 export function twoPhase<T, Handle>(sink: TwoPhaseSink<T, Handle>, options?: SinkOptions): Sink<T> {
   const methods = ["begin", "write", "prepare", "commit", "abort"] as const;

@@ -24,7 +24,24 @@ export interface TriggerContext<State> {
   readonly timers: Readonly<Record<TimeDomain, Timers>>;
 }
 
-/** Decides when a window fires, in place of the default. Returning nothing means `"continue"`. */
+/**
+ * Decides when a window fires, in place of the default. Returning nothing means `"continue"`.
+ *
+ * @example
+ * // Gives an early result at most ten seconds after any record.
+ * const early: Trigger<unknown, "waiting"> = {
+ *   onRecord(_record, ctx) {
+ *     if (ctx.watermark >= ctx.window.end - 1) return "fire";
+ *     if (!ctx.state) ctx.timers.processing.set(ctx.now() + 10_000);
+ *     ctx.state = "waiting";
+ *     return "continue";
+ *   },
+ *   onTimer(_timer, ctx) {
+ *     ctx.state = undefined;
+ *     return "fire";
+ *   },
+ * };
+ */
 export interface Trigger<T, State = unknown> {
   /** Called after a record is added. Without it, the window fires if it is past its end. */
   onRecord?(value: T, ctx: TriggerContext<State>): TriggerAction | undefined;
