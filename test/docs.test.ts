@@ -38,7 +38,9 @@ test.each(samples)("$name runs, and a job in it starts and finishes", async ({ f
   await expect(run()).resolves.toBeUndefined();
 });
 
-test.each(pages)("the links of %s lead somewhere", (page) => {
+const shipped = ["README.md", "LICENSE", ...JSON.parse(textOf("package.json")).files];
+
+test.each(pages)("the links of %s lead somewhere, in the installed package too", (page) => {
   const anchorOf = (heading) =>
     heading
       .toLowerCase()
@@ -48,6 +50,7 @@ test.each(pages)("the links of %s lead somewhere", (page) => {
     const [path, anchor] = link.split("#");
     const target = path ? join(dirname(page), path) : page;
     if (!existsSync(join(root, target))) return true;
+    if (!shipped.some((entry) => target === entry || target.startsWith(`${entry}/`))) return true;
     return (
       anchor !== undefined &&
       ![...withoutCode(textOf(target)).matchAll(/^#+ (.*)/gm)].some(([, heading]) => anchorOf(heading) === anchor)
