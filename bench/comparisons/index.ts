@@ -5,6 +5,7 @@ import { calls } from "./calls.js";
 import { coldStart } from "./cold-start.js";
 import { deduplication } from "./deduplication.js";
 import { devBill } from "./dev-bill.js";
+import { firstResult } from "./first-result.js";
 import { flink } from "./flink.js";
 import { idleMonth } from "./idle-month.js";
 import { inputSize } from "./input-size.js";
@@ -17,5 +18,5 @@ import { checkpoint, largeState } from "./state-size.js";
 export const COMPARISONS: readonly Comparison[] = [
   ...[keyedCount, accessLog, deduplication, flink, checkpoint, largeState, inputSize, latency, coldStart, calls],
   ...[bill, billNewKeys, billSessions, billParallelism, billShards, billIdleOperator, billMethod, idleMonth],
-  ...[devBill, inbox, scaling, rescale, autoscaleStep, autoscaleDay],
+  ...[devBill, inbox, scaling, rescale, autoscaleStep, autoscaleDay, firstResult],
 ];

@@ -4,7 +4,7 @@ import { COMPARISONS } from "../../bench/comparisons/index.js";
 import { describeResult } from "../../bench/support/print.js";
 
 // The comparisons throw where outputs differ. At this size their figures mean nothing, so no target is checked.
-// Those left out need Java or a log file, or run the same code as one of these.
+// Those left out need Java, a log file or npm's registry, or run the same code as one of these.
 
 test.each(["keyed-count", "checkpoint", "input-size", "cold-start", "calls", "bill-shards", "scaling"])(
   "the benchmark %s runs",
