@@ -2,7 +2,7 @@ import { mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promis
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterEach, beforeEach, expect, test } from "vitest";
-import { projectName } from "../../src/cli/init/project.js";
+import { projectName, TOOLS } from "../../src/cli/init/project.js";
 import { useCli } from "./support.js";
 
 const GIT_URL = "git+https://example.com/team/weirflow.git#v0.1.0";
@@ -47,6 +47,29 @@ test("overwrites nothing, and says what the user's own package.json lacks", asyn
   expect(stdout).toContain("left unchanged: job.ts, package.json\n");
   expect(stdout).toMatch(/npm install --save-dev '@types\/node@\S+' serverless@npm:osls@4\.3\.1 vitest@\S+\n/);
   expect(await readdir(cwd)).toContain("serverless.yml");
+});
+
+test("completes a package.json that holds only weirflow, and puts the run before the install of the tools", async () => {
+  await writeFile(join(cwd, "package.json"), JSON.stringify({ dependencies: { weirflow: GIT_URL } }));
+  await mkdir(join(cwd, "node_modules/weirflow"), { recursive: true });
+  const { stdout } = await init();
+  expect(stdout).toMatch(/Next:\n {2}npx weirflow run .*\n {2}npm install\n {2}npm test\n/);
+  expect(JSON.parse(await read("package.json"))).toMatchObject({
+    scripts: { test: "tsc && vitest run" },
+    dependencies: { weirflow: GIT_URL },
+    devDependencies: TOOLS,
+  });
+});
+
+test.each([
+  { dependencies: { weirflow: GIT_URL }, name: "mine" },
+  { dependencies: { weirflow: GIT_URL, zod: "4" } },
+  { dependencies: { zod: "4" } },
+  { devDependencies: { weirflow: GIT_URL } },
+])("leaves a package.json that holds anything else: %j", async (manifest) => {
+  await writeFile(join(cwd, "package.json"), JSON.stringify(manifest));
+  expect((await init("--package", GIT_URL)).code).toBe(0);
+  expect(await read("package.json")).toBe(JSON.stringify(manifest));
 });
 
 test("keeps a git URL as it is", async () => {

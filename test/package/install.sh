@@ -21,11 +21,14 @@ try_package() {
   local name="$1" spec="$2"
   mkdir "$scratch/$name"
   cd "$scratch/$name"
-  echo '{ "private": true }' > package.json
+  echo {} > package.json
   npm install --prefer-offline --no-audit --no-fund --loglevel=error "$spec"
-  cp "$root/examples/word-count/job.ts" job.mts
+  test -f node_modules/weirflow/docs/getting-started.md
+  cp node_modules/weirflow/examples/word-count/job.ts job.mts
+  # Every entry point has all the declarations that it refers to.
+  printf 'import "weirflow/%s";\n' testing snapshots serverless > entries.mts
   "$root/node_modules/.bin/tsc" --noEmit --strict --module nodenext \
-    --typeRoots "$root/node_modules/@types" --types node job.mts
+    --typeRoots "$root/node_modules/@types" --types node job.mts entries.mts
 
   echo "a b a" | node_modules/.bin/weirflow run job.mts --input lines=- > counts.jsonl
   LC_ALL=C sort counts.jsonl | diff - <(printf '{"word":"%s","count":%s}\n' a 1 a 2 b 1)
@@ -87,6 +90,15 @@ try_new_project() {
   echo "A new project passes its test, runs, is invoked, packages, and has a dashboard."
 }
 
+# As in the tutorials, in the folder whose package.json npm has written.
+try_init_in_place() {
+  node_modules/.bin/weirflow init > /dev/null
+  grep -F '"test": "tsc && vitest run"' package.json
+  node_modules/.bin/weirflow run job.ts --input hits=hits.jsonl --backend memory > views.jsonl
+  grep -Fx '{"path":"/","views":2}' views.jsonl
+  echo "Where weirflow is all that is installed, the starter runs."
+}
+
 try_clone() {
   git clone --quiet "$scratch/repository" "$scratch/clone"
   cd "$scratch/clone"
@@ -113,4 +125,5 @@ git init --quiet
 git add --all
 git -c user.name=test -c user.email=test@example.com -c commit.gpgsign=false commit --quiet --message test
 try_package git "git+file://$scratch/repository"
+try_init_in_place
 try_clone

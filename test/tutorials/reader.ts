@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { readFile, rename, writeFile } from "node:fs/promises";
+import { access, readFile, rename, writeFile } from "node:fs/promises";
 import { delimiter, join } from "node:path";
 import { expect, vi } from "vitest";
 import { ROOT, useCli } from "../cli/support.js";
@@ -46,6 +46,7 @@ export class Reader {
     const devArguments = /weirflow (dev .*?)( &)?$/.exec(command)?.[1];
     if (devArguments) return this.#startDev(devArguments.split(" "), shown);
     if (command === "npm install") return;
+    if (command.startsWith("npm install ")) return this.#dependOn(command.slice("npm install ".length));
     if (command.startsWith("cd ")) {
       this.#cwd = join(this.#cwd, command.slice(3));
       return;
@@ -62,9 +63,16 @@ export class Reader {
     if (command.includes("$!")) await this.#dev!.ended;
   }
 
+  /** Writes to package.json what npm would. */
+  async #dependOn(tarball: string): Promise<void> {
+    await access(join(this.#cwd, tarball));
+    const path = join(this.#cwd, "package.json");
+    const manifest = JSON.parse(await readFile(path, "utf8"));
+    await writeFile(path, JSON.stringify({ ...manifest, dependencies: { weirflow: `file:${tarball}` } }));
+  }
+
   #run(command: string): string {
     const line = this.#filled(command)
-      .replace(/^npx (--package \S+) (.*)/, "$2 $1")
       .replace(/^npx (weirflow (?:send|state|rescale|restore) .*)/, `$1 --url ${this.#dev?.url}`)
       .replace(/^npx /, "")
       .replace(/^curl /, "curl --silent --show-error --noproxy '*' ")

@@ -4,7 +4,8 @@ import { declare, type Help } from "./declare.js";
 
 const HELP: Help = {
   summary: "start a project with a job, its test and serverless.yml",
-  details: "Writes a job, its test, serverless.yml and what they need. It never overwrites a file.",
+  details:
+    "Writes a job, its test, serverless.yml and what they need. It leaves existing files alone, except that it adds scripts and tools to a package.json that holds nothing but the dependency on weirflow.",
   examples: ["weirflow init page-views", "weirflow init --package ~/Downloads/weirflow-0.1.0.tgz"],
 };
 

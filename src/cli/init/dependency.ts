@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { unlessMissing } from "../../platform/folder/files.js";
 import { errorInfo, quote, WeirflowError } from "../../util/errors.js";
 import { OWN_FOLDER } from "../../util/own-package.js";
@@ -15,14 +16,22 @@ interface PackageManifest {
   readonly devDependencies?: Readonly<Record<string, string>>;
 }
 
-/** Everything that the folder's package.json depends on. Undefined if it has none. */
-export async function dependenciesIn(folder: string): Promise<Record<string, string> | undefined> {
+interface Project {
+  /** Everything that it depends on. */
+  readonly declared: Readonly<Record<string, string>>;
+  /** It holds only what npm wrote when it installed weirflow. */
+  readonly isBare: boolean;
+}
+
+/** What the folder's package.json says. Undefined if it has none. */
+export async function projectIn(folder: string): Promise<Project | undefined> {
   const path = join(folder, "package.json");
   try {
     const text = await unlessMissing(readFile(path, "utf8"));
     if (text === undefined) return undefined;
-    const { dependencies, devDependencies }: PackageManifest = JSON.parse(text.trimStart());
-    return { ...devDependencies, ...dependencies };
+    const manifest: PackageManifest = JSON.parse(text.trimStart());
+    const declared = { ...manifest.devDependencies, ...manifest.dependencies };
+    return { declared, isBare: isDeepStrictEqual(manifest, { dependencies: { weirflow: declared.weirflow } }) };
   } catch (error) {
     throw new WeirflowError(`Cannot read ${quote(path)}: ${errorInfo(error).message}. Mend it, and try again.`);
   }
@@ -42,7 +51,7 @@ export async function weirflowSpec(project: string, given: string | undefined): 
 async function ownOrigin(): Promise<string | undefined> {
   if (!OWN_FOLDER.split(sep).includes("node_modules")) return OWN_FOLDER;
   for (let folder = dirname(OWN_FOLDER); folder !== dirname(folder); folder = dirname(folder)) {
-    const spec = (await dependenciesIn(folder))?.weirflow;
+    const spec = (await projectIn(folder))?.declared.weirflow;
     if (spec !== undefined) return originOf(spec, folder);
   }
   return undefined;

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { mkdir, realpath, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { hasCode } from "../../platform/folder/files.js";
@@ -5,7 +6,7 @@ import { quote } from "../../util/errors.js";
 import { fileError } from "../files.js";
 import { shellWord } from "../format.js";
 import { print } from "../terminal.js";
-import { dependenciesIn, weirflowSpec } from "./dependency.js";
+import { projectIn, weirflowSpec } from "./dependency.js";
 import { projectFiles, projectName, TOOLS } from "./project.js";
 
 export interface InitFlags {
@@ -15,8 +16,8 @@ export interface InitFlags {
 export async function init(dir: string, flags: InitFlags): Promise<void> {
   // A path in package.json is read from the real folder, and /tmp is a link on some systems.
   const folder = await realpath(dir).catch(() => resolve(dir));
-  const declared = await dependenciesIn(folder);
-  const spec = declared?.weirflow ?? (await weirflowSpec(folder, flags.package));
+  const project = await projectIn(folder);
+  const spec = project?.declared.weirflow ?? (await weirflowSpec(folder, flags.package));
   const files = await projectFiles(projectName(folder), spec);
 
   await mkdir(folder, { recursive: true }).catch((error: unknown) => {
@@ -24,13 +25,22 @@ export async function init(dir: string, flags: InitFlags): Promise<void> {
   });
   const written: string[] = [];
   const kept: string[] = [];
-  for (const [name, text] of files) ((await writeNew(join(dir, name), text)) ? written : kept).push(name);
+  for (const [name, text] of files) {
+    // The new package.json has the one dependency of a bare one, so nothing is lost.
+    const flag = name === "package.json" && project?.isBare ? "w" : "wx";
+    ((await write(join(dir, name), text, flag)) ? written : kept).push(name);
+  }
 
   const place = dir === "." ? "this folder" : quote(dir);
+  const run = "npx weirflow run job.ts --input hits=hits.jsonl";
+  const test =
+    project && !project.isBare
+      ? [...installsFor(project.declared, spec), "npx vitest run"]
+      : ["npm install", "npm test"];
   const steps = [
     ...(folder === process.cwd() ? [] : [`cd ${shellWord(dir)}`]),
-    ...(declared ? [...installsFor(declared, spec), "npx vitest run"] : ["npm install", "npm test"]),
-    "npx weirflow run job.ts --input hits=hits.jsonl",
+    // A run needs none of the tools, so it comes first where weirflow is already installed.
+    ...(project?.isBare && existsSync(join(folder, "node_modules/weirflow")) ? [run, ...test] : [...test, run]),
     `npx serverless invoke local -f weirflow-operator-hits --data '{"path":"/"}'`,
     "npx weirflow dev job.ts    # with the dashboard",
     "npx serverless deploy      # to your AWS account",
@@ -44,10 +54,10 @@ export async function init(dir: string, flags: InitFlags): Promise<void> {
   ]);
 }
 
-/** False if something of that name exists. */
-async function writeNew(path: string, text: string): Promise<boolean> {
+/** False if the flag is "wx" and something of that name exists. */
+async function write(path: string, text: string, flag: "w" | "wx"): Promise<boolean> {
   try {
-    await writeFile(path, text, { flag: "wx" });
+    await writeFile(path, text, { flag });
     return true;
   } catch (error) {
     if (hasCode(error, "EEXIST")) return false;
