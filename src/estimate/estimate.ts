@@ -7,9 +7,10 @@ import { changesFor } from "./changes.js";
 import { type Charge, ownShare, type Service, usdByService, usdOf } from "./charges.js";
 import { FULL_LOAD_MS, type Month } from "./model/month.js";
 import { DEFAULT_EFFORT, Modeller } from "./modeller.js";
+import { renewingKeys, type Turnover, turnoversOf } from "./new-keys.js";
 import { type Peers, peersAt } from "./peers.js";
 import { type Plan, Replay } from "./replay.js";
-import { newKeyShare, renewingKeys, runTrial, type Trial } from "./trial.js";
+import { runTrial, type Trial } from "./trial.js";
 
 /** A month of a job under a steady load, in dollars. `weirflow estimate --json` prints this. */
 export interface Estimate extends Figures {
@@ -26,8 +27,8 @@ export interface Estimate extends Figures {
   readonly fallsBehindAt: string | undefined;
   /** For a standard queue: the latency if Lambda waits for as long as it may at low traffic. */
   readonly ifMappingWaits: Pick<Figures, "p50Ms" | "p99Ms"> | undefined;
-  /** If at least a tenth of an operator's records have a key that the sample has only once. */
-  readonly ifKeysAreNew: (Partial<Figures> & { readonly share: number }) | undefined;
+  /** If the sample suggests that an operator's keys go on being new. */
+  readonly ifKeysAreNew: NewKeys | undefined;
   readonly peers: Peers;
   readonly cheaperPeers: readonly (keyof Peers)[];
   /** The change that saves most, or for a job that falls behind the first that was found to make it keep up. */
@@ -48,6 +49,13 @@ export interface Figures {
   readonly p99Ms: number;
 }
 
+/** The figures are missing if there was no time for them, or the job refused the new keys. */
+export interface NewKeys extends Partial<Figures> {
+  readonly operators: readonly Pick<Turnover, "uid" | "newKeysPerRecord">[];
+  /** The highest share of an operator's records whose key the sample has only once. */
+  readonly share: number;
+}
+
 /** What the sinks' own services charge is in no total. */
 export interface SinkFigures {
   readonly uid: string;
@@ -65,7 +73,6 @@ export interface BestChange extends Figures {
 }
 
 const OTHER_PARTS = ["ingest", "coordinator", "wake-ups", "shared"] as const;
-const MIN_NEW_KEY_SHARE = 0.1;
 /** A smaller saving is within the model's noise. */
 const MIN_SAVING = { usd: 0.5, share: 0.02 };
 
@@ -119,13 +126,17 @@ function outputOf(uid: string, month: Month, { logLineBytes }: Trial): SinkFigur
 }
 
 async function withNewKeys(modeller: Modeller, plan: Plan, sample: Trial): Promise<Estimate["ifKeysAreNew"]> {
-  const share = newKeyShare(sample);
-  if (share < MIN_NEW_KEY_SHARE) return undefined;
+  const turnovers = turnoversOf(sample.keys);
+  if (turnovers.length === 0) return undefined;
+  const found = {
+    operators: turnovers.map(({ uid, newKeysPerRecord }) => ({ uid, newKeysPerRecord })),
+    share: Math.max(...turnovers.map(({ onceShare }) => onceShare)),
+  };
   try {
-    return { share, ...(modeller.hasTime && figuresOf(await modeller.variant(plan, renewingKeys(sample)))) };
+    return { ...found, ...(modeller.hasTime && figuresOf(await modeller.variant(plan, renewingKeys(turnovers)))) };
   } catch (error) {
     // The job's code may refuse a key that it did not make.
-    if (error instanceof WeirflowError) return { share };
+    if (error instanceof WeirflowError) return found;
     throw error;
   }
 }

@@ -22,7 +22,7 @@ export interface Plan {
 }
 
 /** Sees each key on its way into a keyed operator, and gives the one that is used. */
-export type KeyHook = (operator: string, key: unknown) => unknown;
+export type KeyHook = (operator: string, key: unknown, input: number) => unknown;
 
 /**
  * A plan, made safe to run with its sample in a loop. No sink writes anywhere. A record's event time is when it is
@@ -40,7 +40,7 @@ export class Replay {
   ) {
     const nodes = plan.job.nodes.map((node) => ({
       ...withoutOutput(node),
-      inputs: node.inputs.map((edge) => this.#replayed(node.uid, edge)),
+      inputs: node.inputs.map((edge, input) => this.#replayed(node.uid, edge, input)),
     }));
     const job = resolveJob(
       { options: plan.job.options, nodes },
@@ -73,11 +73,11 @@ export class Replay {
     return { traffic };
   }
 
-  #replayed(operator: string, edge: Edge): Edge {
+  #replayed(operator: string, edge: Edge, input: number): Edge {
     const { onKey } = this;
     const { keyOf } = edge;
     const transforms = edge.transforms.map((transform) => this.#timed(transform));
-    return { ...edge, transforms, ...(keyOf && onKey && { keyOf: (value) => onKey(operator, keyOf(value)) }) };
+    return { ...edge, transforms, ...(keyOf && onKey && { keyOf: (value) => onKey(operator, keyOf(value), input) }) };
   }
 
   #timed(transform: Transform): Transform {

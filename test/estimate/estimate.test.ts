@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { expect, test } from "vitest";
-import { defineJob, type Job, type Sink, type Source, sinks, sources, windows } from "weirflow";
+import { defineJob, type Job, type Sink, type Source, sinks, sources, valueState, windows } from "weirflow";
 import { countJob } from "../../bench/jobs/count.js";
 import { deduplicateJob } from "../../bench/jobs/deduplicate.js";
 import { hitMaker } from "../../bench/support/input.js";
@@ -51,6 +51,23 @@ test("a sample whose keys come once gets a second figure, for keys that stay new
   expect(result.ifKeysAreNew.share).toBe(1);
   // At least the write of each new key.
   expect(result.ifKeysAreNew.ownUsdPerMonth - result.ownUsdPerMonth).toBeGreaterThan(1.62);
+});
+
+test("ids that come on both sides of a join get that figure too, and the text names the operator", async () => {
+  const job = defineJob({ name: "join" }, (graph) => {
+    const [orders, scans] = ["in", "scans"].map((uid) => graph.source(uid, sources.http()).keyBy(String));
+    const note = (_, ctx) => ctx.state.seen.update(true);
+    orders
+      .connect(scans)
+      .process("track", { state: { seen: valueState() }, onLeft: note, onRight: note })
+      .sink("out", sinks.log());
+  });
+  const ids = HITS.slice(0, 6).map(({ id }) => id);
+  const plan = planOf(job, [], { samples: new Map(Object.entries({ in: ids, scans: ids })), eventsPerSecond: 0.4 });
+  const result = await estimate(plan, EFFORT);
+  expect(result.ifKeysAreNew).toMatchObject({ share: 0, operators: [{ uid: "track", newKeysPerRecord: 0.5 }] });
+  expect(result.ifKeysAreNew.ownUsdPerMonth - result.ownUsdPerMonth).toBeGreaterThan(1.62 / 5);
+  expect(describeEstimate(result, plan, undefined).join("\n")).toContain('"track" still gets about 50 new keys in 100');
 });
 
 test("event times are fresh in every pass, so windows go on closing, and no sink is written to", async () => {

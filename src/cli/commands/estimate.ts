@@ -7,7 +7,7 @@ import { declare, type Help } from "./declare.js";
 const HELP: Help = {
   summary: "model a month's bill and the latency of a job, before deploying it",
   details:
-    "Replays a sample through the job at a steady rate, in a model of AWS, and prints a month's bill, the latency, the prices of two other designs, and the change that would save most. No sink writes anywhere.",
+    "Replays a sample through the job at a steady rate, in a model of AWS, and prints a month's bill, the latency, the prices of two other designs, and the change that would save most. No sink writes anywhere. The bill assumes that the sample has all the keys. If new keys still turn up in its second half, a second bill lets them keep coming at that rate. So give samples that cover the same stretch of time, in the order of arrival.",
   examples: [
     "weirflow estimate job.ts --input hits=hits.jsonl --rate 10",
     "weirflow estimate job.ts --input hits=access.log --rate 5000 --per-request 500 --json",

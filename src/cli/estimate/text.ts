@@ -158,12 +158,16 @@ function caveats({ ifKeysAreNew, sinks }: Estimate): string[] {
       : `The sink ${quote(uid)} logs about ${output}. CloudWatch charges ${usd(logUsd)} for them, on top of the totals.`;
   });
   if (ifKeysAreNew) {
-    const { share, ownUsdPerMonth } = ifKeysAreNew;
+    const { operators, ownUsdPerMonth } = ifKeysAreNew;
     const outcome =
       ownUsdPerMonth === undefined ? "each costs a read and a write more" : `the own share is ${usd(ownUsdPerMonth)}`;
     lines.unshift(
-      `In the sample, ${Math.round(100 * share)}% of an operator's records have a key that comes only once, and the replay repeats those keys.`,
-      `If such keys keep being new, as ids and sessions do, ${outcome}.`,
+      ...operators.map(
+        ({ uid, newKeysPerRecord }) =>
+          `Late in the sample, ${quote(uid)} still gets about ${plural(Number((100 * newKeysPerRecord).toPrecision(2)), "new key")} in 100 records.`,
+      ),
+      "The bill above assumes that no key comes but the sample's, so it may be far too low.",
+      `If new keys keep coming at that rate, as ids and sessions do, ${outcome}.`,
     );
   }
   return lines;
