@@ -845,6 +845,9 @@ components:
         watermark:
           type: [number, "null"]
           description: The one that has reached it. Of a source, the one that it sends. Null before the first.
+        quietEventTime:
+          type: number
+          description: Where the clock has taken event time, while its output is silent under advanceAfter.
         backPressured: *flag
         recovering:
           type: boolean

@@ -4,7 +4,7 @@ import type { Warning } from "../log/warnings.js";
 import { MINUTE_MS } from "../util/duration.js";
 import { quote } from "../util/errors.js";
 import type { JobRecord } from "./job-record.js";
-import type { TaskCommit } from "./task-reports.js";
+import type { TaskCommit, TaskReport } from "./task-reports.js";
 
 const LONG_SILENCE_MS = 5 * MINUTE_MS;
 
@@ -28,9 +28,28 @@ export function advanceDueAt(
   return times.length > 0 ? Math.min(...times) : undefined;
 }
 
+/** Where the clock has taken the event time of this operator's output, if all of it is silent under `advanceAfter`. */
+export function quietEventTime(
+  job: JobRecord,
+  tasks: readonly TaskReport[],
+  uid: string,
+  now: number,
+): number | undefined {
+  if (!isFlowing(job, tasks)) return undefined;
+  const own = tasks.filter(({ operator, progress }) => operator === uid && !progress.ended);
+  const silences = own.flatMap(({ progress }) => progress.eventTimes.flatMap(({ quiet }) => quiet ?? []));
+  if (own.some(({ lagMs }) => lagMs > 0) || silences.some(({ at }) => now < at)) return undefined;
+  const times = silences.flatMap(({ from, at }) => (from === null ? [] : from + now - at));
+  return times.length > 0 ? Math.min(...times) : undefined;
+}
+
+function isFlowing(job: JobRecord, commits: readonly TaskCommit[]): boolean {
+  return job.status === "RUNNING" && !commits.some(({ progress }) => progress.failure || progress.paused);
+}
+
 /** For each operator whose windows or timers wait for an input that has long been silent and lacks `advanceAfter`. */
 export function silenceWarnings(job: JobRecord, commits: readonly TaskCommit[], now: number): Warning[] {
-  if (job.status !== "RUNNING" || commits.some(({ progress }) => progress.failure || progress.paused)) return [];
+  if (!isFlowing(job, commits)) return [];
   const warnings = new Map<string, Warning>();
   for (const { uid } of job.manifest.operators) {
     const steps = commits.flatMap(({ operator, progress }) =>

@@ -101,6 +101,8 @@ export interface Vertex {
   /** The most subtasks that autoscaling may give it. */
   readonly autoscaleMax?: number;
   readonly watermark: number | null;
+  /** While its output is silent under `advanceAfter`: where the clock has taken its event time. */
+  readonly quietEventTime?: number;
   readonly backPressured: boolean;
   /** Its function has died or timed out, and it takes smaller batches to find the record at fault. */
   readonly recovering?: boolean;

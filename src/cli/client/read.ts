@@ -1,19 +1,30 @@
 // The commands that only read a job.
 import { toJson } from "../../codec/display.js";
-import type { Cost, JobDetails, KeyState, SnapshotList, TaskFailure, Vertex } from "../../http/types.js";
+import type {
+  Cost,
+  DeadLetterPage,
+  JobDetails,
+  KeyState,
+  SnapshotList,
+  TaskFailure,
+  Vertex,
+} from "../../http/types.js";
 import { quote } from "../../util/errors.js";
 import { markLineBreaks, printableLine } from "../../util/safe-text.js";
+import { sum } from "../../util/sum.js";
 import { describeTaskFailure } from "../failure-text.js";
 import type { DataFlags } from "../flags.js";
 import { showDuration, showNumber, showTime, showUsd, table } from "../format.js";
 import { describeAutoscaling, describeWaiting } from "../scaling-text.js";
 import { print, printJson } from "../terminal.js";
-import { ApiError } from "./api-client.js";
+import { type ApiClient, ApiError } from "./api-client.js";
 import { connect } from "./connect.js";
 
 const SHOWN_SNAPSHOTS = 10;
 /** A smaller share of late records is not shown beside their count. */
 const HIGH_LATE_SHARE = 0.01;
+/** Counting the open letters reads the closed ones too, so it is only done for a few. */
+const MAX_COUNTED_LETTERS = 100;
 
 export async function status(flags: DataFlags): Promise<void> {
   const { api } = await connect(flags);
@@ -36,6 +47,8 @@ export async function status(flags: DataFlags): Promise<void> {
       `Under way: ${operation.kind}, for ${showDuration(now - operation.since)}. ${operation.waitingFor?.message ?? ""}`.trim(),
     error && markLineBreaks(error),
     ...troublesOf(job),
+    ...vertices.map(describeSilence),
+    await describeLetters(api, job),
     ...describeAutoscaling(job),
     ...listOf("Checkpoints", checkpoints),
     ...listOf("Savepoints", savepoints),
@@ -64,6 +77,22 @@ function troublesOf({ vertices, waits = [], warnings = [], now }: JobDetails): s
     ...waits.map((wait) => `Operator ${quote(wait.operator)} has waited ${since(wait.since)} for ${wait.what}.`),
     ...warnings.map(({ at, message }) => `Warning, ${since(at)} ago: ${markLineBreaks(message)}`),
   ];
+}
+
+function describeSilence({ name, quietEventTime }: Vertex): string | undefined {
+  if (quietEventTime === undefined) return undefined;
+  return `${quote(name)} is quiet, so its event time follows the clock, and is at about ${showTime(quietEventTime)}. Its watermark catches up when a window or timer is due.`;
+}
+
+async function describeLetters(api: ApiClient, { vertices }: JobDetails): Promise<string | undefined> {
+  const total = sum(vertices, ({ deadLetters }) => deadLetters);
+  if (total === 0) return undefined;
+  const column = "The column counts every failed try, also of letters that have since been retried or dropped.";
+  if (total > MAX_COUNTED_LETTERS)
+    return `To list the dead letters that are still open, run weirflow dead-letters. ${column}`;
+  const { deadLetters, next } = await api.callJob<DeadLetterPage>(`/dead-letters?limit=${MAX_COUNTED_LETTERS}`);
+  if (deadLetters.length === 0) return `Open dead letters: none. ${column}`;
+  return `Open dead letters: ${next === null ? "" : "over "}${deadLetters.length}, which weirflow dead-letters lists. ${column}`;
 }
 
 function nextTry({ attempt, retryAt }: TaskFailure, now: number): string {

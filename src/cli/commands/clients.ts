@@ -26,7 +26,7 @@ function watchingCommands(program: Command): void {
   client(program, "status", {
     summary: "show a running job's operators, failures, warnings and snapshots",
     details:
-      "Shows a job's status, each operator's counts, backlog and failure, the calls that hang, its warnings and its last snapshots.",
+      "Shows a job's status, each operator's counts, backlog and failure, the calls that hang, its warnings, its open dead letters and its last snapshots. For a quiet input with advanceAfter, it says where event time stands.",
     examples: ["weirflow status", "weirflow status --stage prod --json"],
   }).action(async (flags) => (await read()).status(flags));
 

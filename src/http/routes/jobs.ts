@@ -3,6 +3,7 @@ import { MIN_TIME } from "../../codec/time.js";
 import { waitingFor } from "../../coordinator/backlog/waiting-for.js";
 import type { JobRecord } from "../../coordinator/job-record.js";
 import { otherCode } from "../../coordinator/operations/stopping.js";
+import { quietEventTime } from "../../coordinator/quiet-inputs.js";
 import type { TaskReport } from "../../coordinator/task-reports.js";
 import { COUNT, type Progress } from "../../log/progress.js";
 import { combine } from "../../runtime/input/watermarks.js";
@@ -81,6 +82,7 @@ async function detailsOf(api: JobApi, job: JobRecord): Promise<JobDetails> {
     return {
       ...vertexOf(api, job, operator, tasksOf(operator.uid), now),
       waiting: backlog && waitingRecords(job, tasks, backlogs, backlog),
+      quietEventTime: quietEventTime(job, tasks, operator.uid, now),
       bottleneck: backlog?.isBottleneck ?? false,
     };
   });

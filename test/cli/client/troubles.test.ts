@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { defineJob, sinks, sources } from "weirflow";
 import { checker, FUTURE_THEN_LATE, failing, serveHangingJob, serveJob, windowed } from "../../http/support.js";
 import { jsonLines } from "../support.js";
 import { commandsFor } from "./support.js";
@@ -28,10 +29,30 @@ test("dead-letters lists, retries and drops the letters that it is told to", asy
   );
 
   expect((await run("dead-letters", "--retry")).stdout).toMatch(/^Retried 3 dead letters\. 3 failed again/);
+  expect((await run("status")).stdout).toMatch(/\ncheck .* 6\n.*\nOpen dead letters: 3, /s);
   faults.on = false;
   expect((await run("dead-letters", "--retry", "--id", recordId)).stdout).toBe("Retried 1 dead letter.\n");
   expect((await run("dead-letters", "--drop", "--operator", "check")).stdout).toBe("Dropped 2 dead letters.\n");
   expect(served.printed.filter((line) => line.startsWith("checked"))).toHaveLength(1);
+  expect((await run("status")).stdout).toContain("Open dead letters: none.");
+  faults.on = true;
+  await served.send(failing(..."x".repeat(100)));
+  expect((await run("status")).stdout).toContain("To list the dead letters that are still open, run");
+});
+
+test("status says where the clock has taken the event time of a quiet input", async () => {
+  const job = defineJob({ name: "counter" }, (job) => {
+    job.source("in", sources.http()).withEventTime(Number, { advanceAfter: "1m" }).sink("out", sinks.log());
+  });
+  const served = await serveJob(job);
+  const run = await commandsFor(served);
+  await served.send([Date.UTC(2020, 0) + 1]);
+  expect((await run("status")).stdout).not.toMatch(/is quiet|dead-letters|Open dead/);
+  served.clock.time += 11 * 60_000;
+  expect((await served.get("/jobs/counter")).vertices[0].quietEventTime).toBe(Date.UTC(2020, 0, 1, 0, 10));
+  expect((await run("status")).stdout).toMatch(/"in" is quiet, .* at about 2020-01-01T00:10:00/);
+  await served.perform("PATCH", "/jobs/counter");
+  expect((await served.get("/jobs/counter")).vertices[0].quietEventTime).toBeUndefined();
 });
 
 test("status shows warnings and the late share, and resume resets the watermarks", async () => {
