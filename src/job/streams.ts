@@ -31,7 +31,9 @@ export interface EventTimeOptions {
   readonly idleAfter?: Duration;
   /**
    * Once the input is read to its end and has been silent this long, event time goes on from the highest timestamp at
-   * the pace of the clock, so that the last windows close. By default it moves only with records.
+   * the pace of the clock, so that the last windows close. A newer timestamp starts that over from its own time, and any
+   * other record only pauses it for this long. Where several inputs meet, set `idleAfter` too, or the one with the
+   * oldest time holds the others back. By default event time moves only with records.
    */
   readonly advanceAfter?: Duration;
   /** Of numeric timestamps, also when they are bigints or digits in a string. By default numbers are milliseconds. */
@@ -241,6 +243,10 @@ export interface KeyedStream<T, K> extends AnyStream<T> {
   connect<B>(other: BroadcastStream<B>): KeyedBroadcastConnected<T, B, K>;
   /**
    * Pairs two keyed streams, for a `process` whose `onLeft` and `onRight` share each key's state.
+   *
+   * What a handler emits has the timestamp of its own record, so a match has that of whichever side came second. For a
+   * fixed one, emit from an event timer, or call `withEventTime` after the `process`. The operator's watermark is the
+   * lower of the two inputs', so give `idleAfter` to an input that may be quiet.
    *
    * @example
    * const placed = orders.keyBy((order) => order.id);

@@ -87,6 +87,10 @@ export interface Context<State, Out, Sides> extends TaskContext {
    * Sends a record to the next operator. Call it any number of times. The record is committed together with the changes
    * to state, so nothing comes out of a handler that throws.
    *
+   * It gets the timestamp of the record that is being handled, or the time of the event timer that has fired. From a
+   * processing timer it gets none. For another timestamp, emit from an event timer that is set to that time, or put the
+   * time into the value and call `withEventTime` after this operator, which also starts a watermark of its own.
+   *
    * @example
    * orders.process("lines", {
    *   emits: shape<{ sku: string }>(),
@@ -96,7 +100,10 @@ export interface Context<State, Out, Sides> extends TaskContext {
    * });
    */
   emit(value: Out): void;
-  /** Sends a record to a side output that `sides` declares. Read it with `side(name)`. */
+  /**
+   * Sends a record to a side output that `sides` declares, with the timestamp that `emit` gives.
+   * Read it with `side(name)`.
+   */
   emitTo<Name extends keyof Sides & string>(side: Name, value: Sides[Name]): void;
 }
 

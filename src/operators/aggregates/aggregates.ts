@@ -134,6 +134,20 @@ function maxBy<T>(fn: (record: T) => number | bigint): Aggregator<T, unknown, No
 /**
  * The `n` records for which `fn` gives the highest numbers, the highest first, or all records if there are fewer.
  * Records that tie are in the order of their content: the first field in which they differ decides, the lower first.
+ *
+ * It ranks single records, and adds nothing up. To rank totals, sum them in one window and rank the sums in a second.
+ *
+ * @example
+ * // Each day's top three customers by their totals.
+ * const day = windows.tumbling("1d");
+ * orders
+ *   .withEventTime((order) => order.at)
+ *   .keyBy((order) => order.customer)
+ *   .window(day)
+ *   .aggregate("totals", aggregates.sum((order) => order.cents))
+ *   .keyBy(() => "all")
+ *   .window(day)
+ *   .aggregate("top-three", aggregates.top(3, (total) => total.value));
  */
 function top<T>(n: number, fn: (record: T) => number | bigint): Aggregator<T, unknown, T[]> {
   wholeNumber(n, "The first argument of aggregates.top", 1);
