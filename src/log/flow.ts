@@ -10,6 +10,8 @@ export interface Flow {
   /** For each channel to a reader: how many records may wait in it, and how many more it may write before it looks again. */
   readonly allowed: readonly number[];
   readonly room: readonly number[];
+  /** Set until the readers that it has written to have shown how fast they are. */
+  readonly isGuess?: true;
   /** How long it has worked since the epoch began. */
   readonly busyMs?: number;
   /** With autoscaling: the key that takes most of its time, as JSON, and its share of the records. */
@@ -42,9 +44,12 @@ export function capacityOf(flow: Flow | undefined, { least, aheadMs }: Appetite,
   return Math.min(MAX_RECORDS, own, ...passable);
 }
 
+/** A share of what a reader allows. */
+export const LOW_ROOM = 0.5;
+
 /** Whether a task has used so much of what its readers allow that it must look at them before it writes more. */
 export function isRunningLow({ allowed, room }: Flow): boolean {
-  return room.some((left, reader) => left < allowed[reader]! / 2);
+  return room.some((left, reader) => left / allowed[reader]! < LOW_ROOM);
 }
 
 /** `written` has the records for each reader. */

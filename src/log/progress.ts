@@ -149,6 +149,8 @@ export interface Progress {
   readUpTo: number;
   flow?: Flow;
   paused?: true;
+  /** The one reader that is to end the pause, as `readerName` gives it. Without this, every reader rings. */
+  waitsFor?: string;
   /** It takes no input before this, so that a wide shuffle has fewer and larger batches. */
   restUntil?: number;
   /** When it has work even if no input comes, and the time of the last wake-up that it set. */

@@ -124,3 +124,8 @@ export function inboxPartitions(manifest: Manifest, { operator, subtask }: TaskI
 export function upTo(count: number): number[] {
   return Array.from({ length: count }, (_, index) => index);
 }
+
+/** One of a task's readers, among the others. */
+export function readerName(edge: number, subtask: number): string {
+  return `${edge}.${subtask}`;
+}

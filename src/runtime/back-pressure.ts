@@ -1,15 +1,17 @@
 import pMap from "p-map";
-import { type Appetite, capacityOf, type Flow, flowAfterBatch, isRunningLow } from "../log/flow.js";
+import { type Appetite, capacityOf, type Flow, flowAfterBatch, isRunningLow, LOW_ROOM } from "../log/flow.js";
 import { readProgress } from "../log/head.js";
 import { flag, type Progress } from "../log/progress.js";
-import { logChannels, type ReaderChannel, readerChannels } from "../log/topology.js";
+import { logChannels, type ReaderChannel, readerChannels, readerName } from "../log/topology.js";
 import { PARALLEL_READS } from "../platform/ports.js";
 import { sum } from "../util/sum.js";
 import type { Batch } from "./batch/batch.js";
 import type { TaskSetup } from "./task-setup.js";
 
 /** What a task knows of its readers. */
-export type Lead = Pick<Progress, "readUpTo" | "paused"> & { readonly flow: Flow };
+export type Lead = Pick<Progress, "readUpTo" | "paused" | "waitsFor"> & { readonly flow: Flow };
+
+export const GOING = { paused: undefined, waitsFor: undefined };
 
 /**
  * A sink's write takes a part of its time for any number of records, and in a shuffle the slowest reader of the moment
@@ -32,10 +34,23 @@ export class BackPressure {
   async lead(seq: number, progress: Progress, hasWork: boolean): Promise<Lead> {
     const { readUpTo, paused, flow = this.#first() } = progress;
     const { lagEntries } = this.setup.definition.tuning;
-    if (this.#readers.length === 0) return { readUpTo: seq, flow, paused: undefined };
-    if (!paused && seq - readUpTo < lagEntries && !(hasWork && isRunningLow(flow))) return { readUpTo, flow, paused };
+    if (this.#readers.length === 0) return { readUpTo: seq, flow, ...GOING };
+    // Its own writers get no more than it can pass on, so it does not wait until it has used a guess up.
+    const isStale =
+      isRunningLow(flow) || (flow.isGuess && flow.room.some((left, reader) => left < flow.allowed[reader]!));
+    if (!paused && seq - readUpTo < lagEntries && !(hasWork && isStale)) return { readUpTo, flow, ...GOING };
     const seen = await this.#look(seq, flow);
-    return { ...seen, paused: flag(seq - seen.readUpTo >= lagEntries || isRunningLow(seen.flow)) };
+    const lags = seq - seen.readUpTo >= lagEntries;
+    if (!lags && !isRunningLow(seen.flow)) return { ...seen, ...GOING };
+    const isRungByAll = lags || (paused && progress.waitsFor === undefined);
+    return { ...seen, paused: true, waitsFor: isRungByAll ? undefined : this.#fullest(seen.flow, progress.waitsFor) };
+  }
+
+  /** If every reader of a wide shuffle rang a paused writer, and it then looked at all of them, little else would get done. */
+  #fullest({ allowed, room }: Flow, awaited: string | undefined): string {
+    const names = this.#readers.map(({ edge, subtask }) => readerName(edge, subtask));
+    const free = room.map((left, reader) => left / allowed[reader]!);
+    return free[names.indexOf(awaited!)]! < LOW_ROOM ? awaited! : names[free.indexOf(Math.min(...free))]!;
   }
 
   /** How many records each section of the next entry may have. */
@@ -74,7 +89,8 @@ export class BackPressure {
       const { seq: last, offset = 0 } = cursors[index]!;
       return allowed[index]! + offset - sum(unread, (entry) => (entry.seq > last ? entry.sizeOf(section).count : 0));
     });
-    return { readUpTo, flow: { ...flow, allowed, room } };
+    const isGuess = flag(readers.some((reader, index) => !reader.flow?.load && room[index]! < allowed[index]!));
+    return { readUpTo, flow: { ...flow, allowed, room, isGuess } };
   }
 
   /** Until a reader has shown how fast it is, it gets few records. */
@@ -83,7 +99,7 @@ export class BackPressure {
       const allowed = this.#readers.map((reader) =>
         this.#shareOf(reader, {}, logChannels(this.setup.manifest, reader).length),
       );
-      this.#firstFlow = { allowed, room: allowed };
+      this.#firstFlow = { allowed, room: allowed, isGuess: true };
     }
     return this.#firstFlow;
   }

@@ -3,7 +3,7 @@ import { type Handed, owedShare, readShare } from "../log/parcels.js";
 import { type Activity, COUNT, type Failure, type Progress } from "../log/progress.js";
 import type { Barrier, RunningJob } from "../log/running-job.js";
 import type { BatchEnd, CheckpointInfo } from "../operators/operator.js";
-import type { BackPressure, Lead } from "./back-pressure.js";
+import { type BackPressure, GOING, type Lead } from "./back-pressure.js";
 import type { Batch } from "./batch/batch.js";
 import { BatchFiller } from "./batch/batch-filler.js";
 import { differs, updateProgress } from "./batch/batch-progress.js";
@@ -169,7 +169,7 @@ export class Drafter {
       this.isRung = true;
     }
     let lead = await this.#lead(progress, false);
-    if (lead.paused) return progress.paused ? "nothing to do" : this.#note(lead);
+    if (lead.paused) return progress.paused && progress.waitsFor === lead.waitsFor ? "nothing to do" : this.#note(lead);
     if (this.time.turn.isShared && isLongWork(await inputs.waiting(progress, this.#job), progress.flow))
       return "out of time";
     const filler = new BatchFiller(this.setup, this.#log, inputs, this.#instance, this.#job, this.isRung, this.time);
@@ -191,7 +191,7 @@ export class Drafter {
     this.#isCut ||= batch.isCut;
     Object.assign(batch.progress, {
       readUpTo: lead.readUpTo,
-      paused: undefined,
+      ...GOING,
       restUntil: undefined,
       handover: undefined,
     });
@@ -213,7 +213,7 @@ export class Drafter {
 
   async #lead(progress: Progress, hasWork: boolean): Promise<Lead> {
     const lead = await this.parts.backPressure.lead(this.#log.seq, progress, hasWork);
-    return this.#isOvertaking ? { ...lead, paused: undefined } : lead;
+    return this.#isOvertaking ? { ...lead, ...GOING } : lead;
   }
 
   /** Readers that hand their records over do not move their cursors, so nobody waits for those. */

@@ -1,6 +1,6 @@
 import type { Progress } from "../log/progress.js";
 import { CONTROL, TASK_NEWS } from "../log/running-job.js";
-import { logChannels, type ReaderChannel, readerChannels } from "../log/topology.js";
+import { logChannels, type ReaderChannel, readerChannels, readerName } from "../log/topology.js";
 import type { Bell } from "../platform/ports.js";
 import type { Batch } from "./batch/batch.js";
 import { roundMs } from "./pacing.js";
@@ -17,11 +17,14 @@ export class Neighbours {
     this.#readers = readerChannels(setup.manifest, setup.id);
   }
 
-  /** The readers for whom a batch has records or a watermark. */
+  /** The readers for whom a batch has records or a watermark, or whom it waits for. */
   readersOf(before: Progress, { progress, outbox }: Batch): ReaderChannel[] {
     const written = outbox.counts();
     const moved = progress.outputs.map((mark, edge) => String(mark) !== String(before.outputs[edge]));
-    return this.#readers.filter(({ section, edge }) => moved[edge] || written.has(section));
+    return this.#readers.filter(
+      ({ section, edge, subtask }) =>
+        moved[edge] || written.has(section) || readerName(edge, subtask) === progress.waitsFor,
+    );
   }
 
   /** Whom entry `seq` is news to. If `goesOn`, another entry is about to follow, and readers may hear of both at once. */
@@ -30,7 +33,8 @@ export class Neighbours {
     const { tuning } = this.setup.definition;
     // Readers pass entries that have nothing for them now and then, or they would seem to lag.
     const isDue = seq % Math.ceil(tuning.lagEntries / 2) === 0;
-    const toAll = isDue || progress.barrier > before.barrier || progress.ended !== before.ended || progress.paused;
+    const waitsForAll = progress.paused && progress.waitsFor === undefined;
+    const toAll = isDue || progress.barrier > before.barrier || progress.ended !== before.ended || waitsForAll;
     const concerned = toAll || this.#owesBells ? this.#readers : this.readersOf(before, batch);
     this.#owesBells = goesOn && !toAll && now < this.#rungAt + roundMs(tuning, concerned.length);
     if (!this.#owesBells) this.#rungAt = now;

@@ -7,7 +7,7 @@ import type { Handed } from "../../log/parcels.js";
 import { Pools } from "../../log/pools.js";
 import { type Cursor, flag } from "../../log/progress.js";
 import { columnsOf, type RecordColumns, readRecords } from "../../log/records.js";
-import { inboxPartitions, type LogChannel, logChannels, type TaskId } from "../../log/topology.js";
+import { inboxPartitions, type LogChannel, logChannels, readerName, type TaskId } from "../../log/topology.js";
 import type { InboxFeed } from "../../operators/source.js";
 import type { Key } from "../../state/keys.js";
 import { keyOfText } from "../../state/keys.js";
@@ -117,6 +117,7 @@ export abstract class Channel<Header = unknown> {
 
 class TaskChannel extends Channel<TaskHeader> {
   readonly #name: string;
+  readonly #readerName: string;
 
   constructor(
     setup: TaskSetup,
@@ -125,7 +126,8 @@ class TaskChannel extends Channel<TaskHeader> {
   ) {
     super(taskLog(setup.platform, setup.epoch, link.writer), link.section);
     const { operator, subtask } = link.writer;
-    this.#name = `${idPrefix(setup)}:${operator}:${setup.epoch}.${subtask}.${link.edge}.${setup.id.subtask}`;
+    this.#readerName = readerName(link.edge, setup.id.subtask);
+    this.#name = `${idPrefix(setup)}:${operator}:${setup.epoch}.${subtask}.${this.#readerName}`;
   }
 
   endsRun({ header }: Entry<TaskHeader>, cursor: Cursor): boolean {
@@ -139,7 +141,7 @@ class TaskChannel extends Channel<TaskHeader> {
   protected toSegment({ seq, header: { progress } }: Entry<TaskHeader>, columns: RecordColumns): Segment {
     const { writer, edge, input, filler } = this.link;
     const [watermark, idle] = progress.outputs[edge] ?? [];
-    const { barrier, ended } = progress;
+    const { barrier, ended, paused, waitsFor = this.#readerName } = progress;
     return {
       channel: this.index,
       channelName: this.#name,
@@ -151,7 +153,7 @@ class TaskChannel extends Channel<TaskHeader> {
       idPrefix: `${this.#name}:${seq}.`,
       version: progress.version - (columns.placeCount ?? columns.values.length),
       writtenAt: progress.at,
-      wakes: progress.paused && writer,
+      wakes: paused && waitsFor === this.#readerName ? writer : undefined,
       end: filler ? { seq, idle: true, barrier, ended } : { seq, watermark, idle, barrier, ended },
     };
   }
