@@ -9,7 +9,7 @@ import type { Bell } from "../platform/ports.js";
 export const SHARED_MS = 250;
 
 /** So many records are long work for any operator. */
-const MANY_RECORDS = 2000;
+const MANY_RECORDS = 1000;
 
 export function isLongWork(records: number, flow: Flow | undefined): boolean {
   return records >= MANY_RECORDS || records * (msPerRecord(flow) ?? 0) > SHARED_MS;

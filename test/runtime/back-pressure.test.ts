@@ -36,6 +36,45 @@ test("a subtask that gets no records does not hold back those that do", async ()
   expect(rig.entries("log#in#").length).toBeLessThan(8);
 });
 
+test("a paused writer is rung by the one reader that it waits for, and then waits for the next", async () => {
+  const seen = [];
+  const job = defineJob({ name: "wide" }, (builder) => {
+    builder
+      .source("in", sources.http())
+      .keyBy((word) => word)
+      .process("a", { onRecord: (word) => void seen.push(word) }, { parallelism: 4 })
+      .sink("out", sinks.log());
+  });
+  const rig = await Rig.of(job, { tuning: { firstRecords: 100 } });
+  const all = Array.from({ length: 2000 }, (_, index) => `w${index}`);
+  await rig.post("in", all);
+  await rig.runWithout("a");
+  const awaited = async () => (await rig.client.tasks()).find(({ operator }) => operator === "in").progress.waitsFor;
+  const first = await awaited();
+  const fullest = Number(first.split(".")[1]);
+  const other = (fullest + 1) % 4;
+  const ringsWriter = async (subtask) => {
+    await rig.function("a").invoke([{ operator: "a", subtask }]);
+    return rig.platform.doorbells.take().some(({ operator }) => operator === "in");
+  };
+
+  expect(await ringsWriter(other)).toBe(false);
+  expect(await ringsWriter(fullest)).toBe(true);
+  await rig.function("in").invoke([{ operator: "in", subtask: 0 }]);
+  expect(await awaited()).toMatch(/^0\.\d$/);
+  expect([first, `0.${other}`]).not.toContain(await awaited());
+  await rig.platform.doorbells.ring([0, 1, 2, 3].map((subtask) => ({ operator: "a", subtask })));
+  await rig.runWithout();
+  expect(seen.toSorted()).toEqual(all.toSorted());
+});
+
+test("an operator that gets few records still learns soon how fast its reader is", async () => {
+  const { rig } = await slowRig({ ms: 0 });
+  for (let round = 0; round < 3; round++) await rig.sendAll("in", words(2));
+  const { flow } = (await rig.client.tasks()).find(({ operator }) => operator === "slow").progress;
+  expect(flow.allowed[0]).toBeGreaterThan(1000);
+});
+
 test("the backlog is told in records and time, and its cause is marked", async () => {
   const { rig, backlogs, work } = await slowRig();
   await rig.post("in", words(3000));

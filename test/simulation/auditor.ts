@@ -4,6 +4,7 @@ import { type InboxHeader, RECORDS_SECTION } from "../../src/log/inbox-log.js";
 import { contentOf } from "../../src/log/items.js";
 import { Entry } from "../../src/log/log.js";
 import { readRecords } from "../../src/log/records.js";
+import { inboxPartitions } from "../../src/log/topology.js";
 import type { Item } from "../../src/platform/ports.js";
 import { type OpenSnapshot, openSnapshot } from "../../src/snapshots/metadata.js";
 import { DAY_MS, MINUTE_MS, SECOND_MS } from "../../src/util/duration.js";
@@ -31,6 +32,8 @@ export class Auditor implements Watcher {
   readonly #cuts = new Map<string, Cut>();
   readonly #lengths = new Map<string, number>();
   readonly #pools = new Map<string, number>();
+  readonly #acceptedAt = new Map<string, number>();
+  readonly #watermarks = new Map<string, number>();
   readonly #flushes = new Set<string>();
   readonly #lastFlushPoints = new Map<string, number>();
 
@@ -92,6 +95,7 @@ export class Auditor implements Watcher {
     world.check(seq === last + 1, "a failure is local", () => `${partition} got entry ${seq} after entry ${last}.`);
     this.#lengths.set(partition, seq);
     const [kind, ...name] = partition.split("#");
+    if (kind === "inbox") this.#acceptedAt.set(`${partition} ${seq}`, world.now);
     if (kind === "inbox") return this.#inspect("exactly once", this.#accepted(name.join("#"), item, by));
     const { header, blob } = new Entry<TaskHeader>(world.services, item);
     const { paused, probe, cursors, failure } = header.progress;
@@ -114,11 +118,32 @@ export class Auditor implements Watcher {
       world.count(header.progress.carry ? "carry handed over again" : "records handed over");
     if ((header.progress.carry?.from.length ?? 0) > 1) world.count("carry from several subtasks");
     if (paused) world.count("back-pressure");
+    if (name[0] === "orders") this.#checkSilence(partition, name, header.progress);
     if (probe?.batchRecords === 1) world.count("probe");
     if (cursors.some(({ offset }) => offset)) world.count("partly read entry");
     if (!failure) return;
     if (INNOCENT.test(failure.error.message)) world.counts["seeds with a failure for an innocent record"] = 1;
     else world.check(INJECTED.test(failure.error.message), "errors", () => `A task failed: ${failure.error.stack}`);
+  }
+
+  /** The watermark that the clock gives says when the input was read to its end. */
+  #checkSilence(log: string, [operator, epoch, subtask]: string[], { eventTimes, cursors }: TaskHeader["progress"]) {
+    const { world, job } = this;
+    const { watermark, quiet } = eventTimes[0] ?? {};
+    const before = this.#watermarks.get(log);
+    this.#watermarks.set(log, watermark);
+    if (!(watermark > before && watermark > (quiet?.from ?? Infinity)) || job.drain || job.epoch !== Number(epoch))
+      return;
+    world.count("event time moved by the clock");
+    const readToEndAt = quiet.at + watermark - quiet.from - world.plan.cloud.skewMs;
+    for (const [channel, partition] of inboxPartitions(job.manifest, {
+      operator,
+      subtask: Number(subtask),
+    }).entries()) {
+      const { seq, ended } = cursors[channel];
+      const waits = !ended && this.#acceptedAt.get(`inbox#${operator}#${partition} ${seq + 1}`) < readToEndAt;
+      world.check(!waits, "watermarks", () => `${log} has moved event time, and entry ${seq + 1} of its input waits.`);
+    }
   }
 
   async #accepted(inbox: string, item: Item, by: Actor) {

@@ -207,6 +207,14 @@ export const PLANTED_FAULTS = [
     ],
   ],
   [
+    "A paused task does not name the next reader that it waits for",
+    ["src/runtime/drafter.ts", "progress.paused && progress.waitsFor === lead.waitsFor", "progress.paused"],
+  ],
+  [
+    "Event time moves on while records are on their way",
+    ["src/runtime/batch/batch-filler.ts", "isCaughtUp && this.#isSilentBefore && !pulled?.isBehind", "true"],
+  ],
+  [
     "A shared invocation drops the bells that it has no time for",
     ["src/runtime/worker.ts", "return doorbells.ring(rest.flatMap((other) => bounced(bellsOf(other))));", "return;"],
   ],
