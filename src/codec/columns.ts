@@ -1,14 +1,17 @@
+import { shapeNamed } from "./shapes.js";
 import type { Stored } from "./values.js";
 
 /**
  * A list of values, as JSON that is shorter than the list's own. Records that have the same fields name them once, and
  * times become small steps. Writing, compressing and parsing all take time by the byte.
  */
-export type Column = readonly Stored[] | Constant | Steps | Tables;
+export type Column = readonly Stored[] | Constant | Steps | Joined | Tables;
 
 type Constant = { readonly all: Stored };
 /** Whole numbers, each as its difference from the one before. */
 type Steps = { readonly steps: readonly number[] };
+/** Short texts as one. JSON.parse would look each of them up in a table of all that it knows. */
+type Joined = { readonly joined: string; readonly lengths: Column };
 /** Objects, sorted into tables by their fields. */
 type Tables = {
   readonly tables: readonly { readonly names: readonly string[]; readonly columns: readonly Column[] }[];
@@ -24,24 +27,29 @@ const OTHER = -1;
 const MIN_PACKED_VALUES = 8;
 /** Objects that serve as maps would each begin a table. */
 const MAX_TABLES = 16;
+/** A longer part of a text would keep all of it in memory. */
+const MAX_JOINED_CHARS = 12;
+/** Fewer would compress less well, and may be in an item that is billed by its size. */
+const MIN_JOINED_VALUES = 1000;
 
 export function pack(values: readonly Stored[]): Column {
   if (values.length < MIN_PACKED_VALUES) return values;
   const first = values[0]!;
   if (isFields(first)) return toTables(values);
   if (isConstant(values)) return { all: first };
-  return (typeof first === "number" && toSteps(values)) || values;
+  return (typeof first === "number" ? toSteps(values) : joined(values)) ?? values;
 }
 
 /** Throws a plain error where the column is not one of `count` values. */
 export function unpack(column: Column, count: number): Stored[] {
-  const values = Array.isArray(column) ? column : expand(column as Constant | Steps | Tables, count);
+  const values = Array.isArray(column) ? column : expand(column as Constant | Steps | Joined | Tables, count);
   if (values.length !== count) throw new Error(`a column has ${values.length} values in place of ${count}`);
   return values;
 }
 
-function expand(column: Constant | Steps | Tables, count: number): Stored[] {
+function expand(column: Constant | Steps | Joined | Tables, count: number): Stored[] {
   if ("all" in column) return new Array(count).fill(column.all);
+  if ("joined" in column) return split(column, count);
   return "steps" in column ? fromSteps(column) : fromTables(column, count);
 }
 
@@ -80,6 +88,23 @@ function fromSteps({ steps }: Steps): number[] {
   return values;
 }
 
+function joined(values: readonly Stored[]): Joined | undefined {
+  if (values.length < MIN_JOINED_VALUES) return undefined;
+  if (!values.every((value): value is string => typeof value === "string" && value.length <= MAX_JOINED_CHARS))
+    return undefined;
+  return { joined: values.join(""), lengths: pack(values.map(({ length }) => length)) };
+}
+
+function split({ joined, lengths }: Joined, count: number): string[] {
+  let end = 0;
+  const values = (unpack(lengths, count) as number[]).map((length) => {
+    end += length;
+    return joined.slice(end - length, end);
+  });
+  if (end !== joined.length) throw new Error("a column of texts has the wrong length");
+  return values;
+}
+
 function toTables(values: readonly Stored[]): Tables {
   const tables: { readonly names: readonly string[]; readonly rows: Fields[] }[] = [];
   const others: Stored[] = [];
@@ -97,7 +122,7 @@ function toTables(values: readonly Stored[]): Tables {
     return place;
   });
   return {
-    tables: tables.map(({ names, rows }) => ({ names, columns: columnsOf(rows, names.length).map(pack) })),
+    tables: tables.map(({ names, rows }) => ({ names, columns: columnsOf(rows, names).map(pack) })),
     places: pack(places),
     others,
   };
@@ -109,8 +134,10 @@ function hasExactly(row: Fields, names: readonly string[]): boolean {
   return count === names.length;
 }
 
-function columnsOf(rows: readonly Fields[], width: number): Stored[][] {
-  const columns = Array.from({ length: width }, (): Stored[] => new Array(rows.length));
+function columnsOf(rows: readonly Fields[], names: readonly string[]): Stored[][] {
+  const shape = shapeNamed(names, rows.length);
+  if (shape) return shape.columns(rows);
+  const columns = names.map((): Stored[] => new Array(rows.length));
   for (let index = 0; index < rows.length; index++) {
     const row = rows[index]!;
     let column = 0;
@@ -138,10 +165,13 @@ function rowsOf(names: readonly string[], packed: readonly Column[], count: numb
   if (names.includes("__proto__")) throw new Error("a field has a name that is never stored");
   const columns = names.map((_, index) => unpack(packed[index]!, count));
   const rows = new Array<Fields>(count);
-  for (let index = 0; index < count; index++) {
-    const row: Record<string, Stored> = {};
-    for (let column = 0; column < names.length; column++) row[names[column]!] = columns[column]![index]!;
-    rows[index] = row;
-  }
+  const shape = shapeNamed(names, count);
+  for (let index = 0; index < count; index++) rows[index] = shape?.row(columns, index) ?? rowOf(names, columns, index);
   return rows;
+}
+
+function rowOf(names: readonly string[], columns: readonly Stored[][], index: number): Fields {
+  const row: Record<string, Stored> = {};
+  for (let column = 0; column < names.length; column++) row[names[column]!] = columns[column]![index]!;
+  return row;
 }

@@ -4,6 +4,7 @@ import { WeirflowError } from "../util/errors.js";
 import { MAX_NESTING } from "../util/limits.js";
 import { damaged } from "./frame.js";
 import { subclassOf, watchForLosses } from "./losses.js";
+import { shapeOf } from "./shapes.js";
 
 /**
  * A value as plain JSON, with `{ "$": tag, "v": ... }` for what JSON lacks. It is never changed in place.
@@ -155,20 +156,31 @@ function refuseOverrides(value: object): void {
 }
 
 function plainToStored(value: object, depth: number, mode: Mode): Stored {
+  const shape = shapeOf(value);
+  if (shape) return shape.store(value, fieldToStored, depth, mode);
   const fields: Record<string, Stored> = {};
-  let key = "";
-  try {
-    for (key in value) {
-      if (key === "$" || key === "__proto__") {
-        return { $: "object", v: pairsToStored(Object.entries(value), depth, mode) };
-      }
-      fields[key] = toStored((value as Record<string, unknown>)[key], depth, mode);
-    }
-  } catch (error) {
-    if (error instanceof Unstorable) error.path.unshift(key);
-    throw error;
+  for (const name in value) {
+    if (name === "$" || name === "__proto__")
+      return { $: "object", v: pairsToStored(Object.entries(value), depth, mode) };
+    fields[name] = fieldToStored((value as Record<string, unknown>)[name], name, depth, mode);
   }
   return fields;
+}
+
+/** Short, so that V8 copies it into its callers. */
+function fieldToStored(field: unknown, name: string, depth: number, mode: Mode): Stored {
+  const isItself =
+    typeof field === "number" ? field !== 0 && field - field === 0 : typeof field === "string" && mode !== "state";
+  return isItself ? (field as Stored) : otherFieldToStored(field, name, depth, mode);
+}
+
+function otherFieldToStored(field: unknown, name: string, depth: number, mode: Mode): Stored {
+  try {
+    return toStored(field, depth, mode);
+  } catch (error) {
+    if (error instanceof Unstorable) error.path.unshift(name);
+    throw error;
+  }
 }
 
 function pairsToStored(pairs: [unknown, unknown][], depth: number, mode: Mode): Stored {
@@ -176,14 +188,19 @@ function pairsToStored(pairs: [unknown, unknown][], depth: number, mode: Mode): 
 }
 
 export function revive(stored: Stored): unknown {
-  if (typeof stored !== "object" || stored === null) return stored;
+  return typeof stored !== "object" || stored === null ? stored : reviveObject(stored);
+}
+
+function reviveObject(stored: object): unknown {
   if (Array.isArray(stored)) return stored.map(revive);
+  const shape = shapeOf(stored);
+  if (shape) return shape.revive(stored, revive);
   const fields = stored as Record<string, Stored>;
   if (fields.$ !== undefined) return reviveChecked(fields.$, fields.v as Stored);
   const value: Record<string, unknown> = { ...fields };
   for (const key in fields) {
     const field = fields[key];
-    if (typeof field === "object" && field !== null) value[key] = revive(field);
+    if (typeof field === "object" && field !== null) value[key] = reviveObject(field);
   }
   return value;
 }
@@ -252,8 +269,13 @@ export function copy<T>(value: T): T {
 /** About how many bytes the value takes, for the bounds on batches and caches. */
 export function weigh(stored: Stored): number {
   if (typeof stored === "string") return 16 + stored.length;
-  if (typeof stored !== "object" || stored === null) return 8;
+  return typeof stored !== "object" || stored === null ? 8 : weighObject(stored);
+}
+
+function weighObject(stored: object): number {
   let bytes = 24;
+  const shape = Array.isArray(stored) ? undefined : shapeOf(stored);
+  if (shape) return bytes + shape.weigh(stored, weigh);
   if (Array.isArray(stored)) for (const element of stored) bytes += weigh(element);
   else for (const key in stored) bytes += key.length + weigh((stored as Record<string, Stored>)[key]!);
   return bytes;

@@ -65,3 +65,7 @@ export async function readRecords(entry: Entry<unknown>, section: string): Promi
   );
   return { ...packed, values: open(packed.values), timestamps, acceptedAt, sentAt };
 }
+
+export function unlessEmpty<T>(column: readonly T[]): readonly T[] | undefined {
+  return column.length > 0 ? column : undefined;
+}

@@ -12,9 +12,6 @@ import { WeirflowError } from "../util/errors.js";
 /** One record, timer or end of input while it is being handled. What it emits and sets takes effect if it succeeds. */
 export interface Work {
   readonly id: string;
-  readonly version: number;
-  /** Names the input channel. */
-  readonly channel: string;
   readonly timestamp: number | undefined;
   readonly watermark: number;
   readonly now: number;
@@ -82,8 +79,10 @@ export interface BatchEnd {
 /** An operator instance. It lives as long as its function keeps its memory. */
 export interface Operator {
   open?(isRestored: boolean): Awaitable<void>;
-  /** May return a promise of any kind. Without it, records pass through as they are. */
+  /** May return a promise of any kind. Without it or `collect`, records pass through as they are. */
   onRecord?(work: Work, value: unknown, input: 0 | 1): unknown;
+  /** A sink has this in its place. `channel` names the input that the record came through. */
+  collect?(record: SinkRecord, channel: string): void;
   onTimer?(work: Work, timer: Timer): unknown;
   /** In place of a timer that has become a dead letter. It calls none of the user's code. */
   setAside?(work: Work, timer: Timer): Promise<SetAside | undefined>;

@@ -45,7 +45,8 @@ export function batchSizeOf(sink: SinkOptions, options: SinkOptions | undefined,
   return size === undefined ? undefined : wholeNumber(size, `batchSize of ${what}`, 1);
 }
 
-interface SinkWriter<T> extends Omit<Operator, "onRecord" | "onTimer" | "onEnd" | "setAside" | "fireSetAside"> {
+interface SinkWriter<T>
+  extends Omit<Operator, "onRecord" | "collect" | "onTimer" | "onEnd" | "setAside" | "fireSetAside"> {
   /** Called before the batch commits, so a retry may bring the same records again, in other batches. */
   readonly write: (records: SinkRecord<T>[], signal: AbortSignal) => Promise<void>;
 }
@@ -63,9 +64,9 @@ export function sinkOperator(sink: Sink): OperatorDefinition {
       let runs: { readonly channel: string; readonly records: SinkRecord[] }[] = [];
       return {
         ...hooks,
-        onRecord({ id, version, timestamp, channel }, value) {
+        collect(record, channel) {
           if (runs.at(-1)?.channel !== channel) runs.push({ channel, records: [] });
-          runs.at(-1)!.records.push({ id, version, value, timestamp });
+          runs.at(-1)!.records.push(record);
         },
         async beforeCommit(end) {
           const batch = runs;

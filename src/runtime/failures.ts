@@ -6,6 +6,7 @@ import type { RunningJob } from "../log/running-job.js";
 import type { TaskId } from "../log/topology.js";
 import { MINUTE_MS } from "../util/duration.js";
 import { clip, errorInfo, quote, WeirflowError } from "../util/errors.js";
+import type { Cause } from "./batch/effects.js";
 import type { BaseWork } from "./batch/work.js";
 
 /** A failure of user code that is the fault of one record or timer. */
@@ -23,7 +24,7 @@ export class HookFailure {
 
 const MAX_SHOWN_CHARS = 1000;
 
-export function describeWork({ id, key, content }: BaseWork): Pick<Failure, "recordId" | "key" | "record"> {
+export function describeWork({ id, key, content }: Cause): Pick<Failure, "recordId" | "key" | "record"> {
   const shown = (value: unknown): string => clip(toJson(value), MAX_SHOWN_CHARS);
   return { recordId: id, key: key && shown(key.value), record: shown(revive(content)) };
 }

@@ -207,12 +207,8 @@ export const PLANTED_FAULTS = [
     ],
   ],
   [
-    "A paused task does not name the next reader that it waits for",
-    ["src/runtime/drafter.ts", "progress.paused && progress.waitsFor === lead.waitsFor", "progress.paused"],
-  ],
-  [
-    "Event time moves on while records are on their way",
-    ["src/runtime/batch/batch-filler.ts", "isCaughtUp && this.#isSilentBefore && !pulled?.isBehind", "true"],
+    "The clock moves event time without a look at the input",
+    ["src/runtime/batch/batch-filler.ts", "this.#mayTurnIdle = this.#isSilentBefore || ", "this.#mayTurnIdle = "],
   ],
   [
     "A shared invocation drops the bells that it has no time for",

@@ -16,7 +16,7 @@ import { storeOrDescribe } from "../input/pull.js";
 import { ANY } from "../input/watermarks.js";
 import type { TaskLog } from "../task-log.js";
 import type { TaskSetup } from "../task-setup.js";
-import { Effects } from "./effects.js";
+import { type Cause, Effects } from "./effects.js";
 import { Outbox } from "./outbox.js";
 import { checkJump, JUMP_MS } from "./suspicions.js";
 import type { Transforms } from "./transforms.js";
@@ -111,9 +111,9 @@ export class Batch implements WorkScope {
     return this.setup.platform.clock.now() >= this.#startedAt + this.#budgetMs * times;
   }
 
-  apply(work: BaseWork): void {
+  apply(cause: Cause): void {
     this.works++;
-    if (work.effects.first) this.applyEffects(work.effects, work);
+    if (cause.effects.first) this.applyEffects(cause.effects, cause);
   }
 
   usedLate(work: BaseWork, what: string): Error | undefined {
@@ -167,20 +167,20 @@ export class Batch implements WorkScope {
     }
   }
 
-  applyEffects(effects: Effects, work?: BaseWork): void {
+  applyEffects(effects: Effects, cause?: Cause): void {
     for (let effect = effects.first; effect; effect = effect.next) {
       if (effect.kind === "record") this.outbox.add(effect);
-      else if (effect.kind === "timestamp") this.#observe(effect.generator, effect.timestamp, work);
+      else if (effect.kind === "timestamp") this.#observe(effect.generator, effect.timestamp, cause);
       else if (effect.kind === "late") this.progress.counts[COUNT.lateRecords]++;
       else this.timers[effect.timer.domain][effect.kind](effect.timer);
     }
   }
 
-  #observe(index: number, timestamp: number, work: BaseWork | undefined): void {
+  #observe(index: number, timestamp: number, cause: Cause | undefined): void {
     const generator = this.outbox.generators[index]!;
-    const partition = work ? work.partition : ANY;
+    const partition = cause ? cause.partition : ANY;
     if (partition === undefined) return;
-    if (work && timestamp > this.now + JUMP_MS) checkJump(this.setup, generator, timestamp, work);
+    if (cause && timestamp > this.now + JUMP_MS) checkJump(this.setup, generator, timestamp, cause, this.now);
     generator.observe(partition, timestamp);
   }
 }

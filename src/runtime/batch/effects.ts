@@ -1,5 +1,6 @@
 import type { Stored } from "../../codec/values.js";
 import type { KeyValue } from "../../state/key-groups.js";
+import type { Key } from "../../state/keys.js";
 import type { Timer } from "../../state/timers.js";
 
 interface Link {
@@ -43,4 +44,20 @@ export class Effects {
     else this.first = effect;
     this.#last = effect;
   }
+
+  clear(): void {
+    this.first = undefined;
+    this.#last = undefined;
+  }
+}
+
+/** The record or timer that has had some effects. */
+export interface Cause {
+  readonly effects: Effects;
+  readonly id: string;
+  readonly key: Key | undefined;
+  /** What a dead letter or an exception shows of it. */
+  readonly content: Stored;
+  /** Undefined if its timestamps move no watermark. */
+  readonly partition: string | undefined;
 }

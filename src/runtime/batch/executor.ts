@@ -4,9 +4,10 @@ import type { Operator, SetAside } from "../../operators/operator.js";
 import { makeTimer, type TimeDomain, type Timer } from "../../state/timers.js";
 import { WeirflowError } from "../../util/errors.js";
 import { WorkFailure } from "../failures.js";
-import { type Arrival, inputOf, isRecord, pass } from "../input/arrivals.js";
+import { type Arrival, errorOf, inputOf, isRecord, pass } from "../input/arrivals.js";
 import { OutOfTime, type TimeLimit } from "../time-limit.js";
 import type { Batch } from "./batch.js";
+import { Relay } from "./relay.js";
 import { Scheduler, type Steps } from "./scheduler.js";
 import { isTimer, type Step } from "./upcoming.js";
 import type { BaseWork } from "./work.js";
@@ -37,6 +38,7 @@ export class Executor implements Steps {
   readonly canWithdraw: boolean;
   readonly #scheduler: Scheduler;
   readonly #entersAtOnce: boolean;
+  readonly #relay: Relay | undefined;
   /** Works that have failed without running. */
   readonly #skipped = new Set<BaseWork>();
 
@@ -49,6 +51,7 @@ export class Executor implements Steps {
     this.overlaps = limits.overlaps;
     this.canWithdraw = limits.mayStopEarly && !definition.sequential;
     this.#entersAtOnce = definition.type === "process" || definition.type === "source";
+    this.#relay = operator.onRecord ? undefined : new Relay(batch, operator);
     this.#scheduler = new Scheduler(batch, this, limits.time, limits.calls);
   }
 
@@ -63,9 +66,9 @@ export class Executor implements Steps {
       }
       if (isRecord(arrival) && !arrival.isRepeat) {
         if (this.#mustStop(arrival)) return false;
-        const work = this.#scheduler.take(arrival, arrival.watermark);
-        if (!work.isDone) await this.#scheduler.done();
-        if (!work.failure) batch.apply(work);
+        const work = this.#start(arrival);
+        if (work && !work.isDone) await this.#scheduler.done();
+        if (!work?.failure) batch.apply(work ?? this.#relay!);
         else if (!(await this.#fail(work, this.isBroadcast(arrival)))) return false;
         batch.countRecord(arrival);
       }
@@ -146,6 +149,22 @@ export class Executor implements Steps {
     else work.run(this.#entersAtOnce ? this.#enterAndCall : this.#call);
   }
 
+  /** Undefined if the relay has passed it on. */
+  #start(arrival: Arrival): BaseWork | undefined {
+    const { knownFailures, blame } = this.limits;
+    if (!this.#relay || blame || knownFailures.size > 0 || errorOf(arrival) !== undefined) {
+      return this.#scheduler.take(arrival, arrival.watermark);
+    }
+    try {
+      this.#relay.pass(arrival);
+      return undefined;
+    } catch (error) {
+      const work = this.workFor(arrival, arrival.watermark);
+      this.#skip(work, error);
+      return work;
+    }
+  }
+
   #skip(work: BaseWork, error: unknown): void {
     this.#skipped.add(work);
     work.fail(error);
@@ -153,18 +172,19 @@ export class Executor implements Steps {
 
   readonly #enterAndCall = (work: BaseWork): unknown => {
     const turn = work.enter();
-    return turn ? turn.then(() => this.#call(work)) : this.#call(work);
+    return turn ? turn.then(this.#call.bind(this, work)) : this.#call(work);
   };
 
   readonly #call = (work: BaseWork): unknown => {
     const { operator } = this;
     if (work instanceof TimerWork) return operator.onTimer?.(work, work.timer);
     if (!(work instanceof RecordWork)) return operator.onEnd?.(work);
-    const { segment, index } = work.arrival;
-    const error = segment.columns.errors?.[index];
-    if (typeof error === "string") throw new WeirflowError(error);
-    if (segment.handed?.origin.namespace !== undefined) return this.#fireAgain(work);
-    return operator.onRecord ? operator.onRecord(work, revive(work.content), inputOf(work.arrival)) : work.forward();
+    const { arrival } = work;
+    const error = errorOf(arrival);
+    if (error !== undefined) throw new WeirflowError(error);
+    if (arrival.segment.handed?.origin.namespace !== undefined) return this.#fireAgain(work);
+    if (this.#relay) return this.#relay.pass(arrival, work.effects);
+    return operator.onRecord!(work, revive(work.content), inputOf(arrival));
   };
 
   /** A dead letter that was a timer. */

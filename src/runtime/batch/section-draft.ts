@@ -1,7 +1,7 @@
 import { ListPacker } from "../../codec/value-list.js";
 import type { Stored } from "../../codec/values.js";
 import type { Section } from "../../log/log.js";
-import type { PackedRecords } from "../../log/records.js";
+import { type PackedRecords, unlessEmpty } from "../../log/records.js";
 
 /** The records that a batch has for one reader so far. */
 export class SectionDraft {
@@ -65,8 +65,4 @@ export class SectionDraft {
     };
     return { name: this.name, content, count: this.#values.length, weight: this.#weight };
   }
-}
-
-function unlessEmpty<T>(column: readonly T[]): readonly T[] | undefined {
-  return column.length > 0 ? column : undefined;
 }

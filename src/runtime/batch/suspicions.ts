@@ -8,7 +8,7 @@ import { describeWork } from "../failures.js";
 import { type Arrival, isRecord } from "../input/arrivals.js";
 import type { WatermarkGenerator } from "../input/watermarks.js";
 import type { TaskSetup } from "../task-setup.js";
-import type { BaseWork } from "./work.js";
+import type { Cause } from "./effects.js";
 
 // What gives wrong numbers without an error, and may still be meant. Each gets a warning.
 
@@ -21,13 +21,14 @@ export function checkJump(
   { warnings }: TaskSetup,
   generator: WatermarkGenerator,
   timestamp: number,
-  work: BaseWork,
+  cause: Cause,
+  now: number,
 ): void {
   const { maxAheadMs, format } = generator.transform;
-  if (maxAheadMs !== null || work.now < REAL_CLOCK_FROM || timestamp <= generator.highest + JUMP_MS) return;
-  if (!format.unit && mistakenUnit(timestamp, work.now)) return;
+  if (maxAheadMs !== null || now < REAL_CLOCK_FROM || timestamp <= generator.highest + JUMP_MS) return;
+  if (!format.unit && mistakenUnit(timestamp, now)) return;
   warnings.warn("time-jump", () => {
-    const { record, recordId } = describeWork(work);
+    const { record, recordId } = describeWork(cause);
     return `The record ${record} (record id ${recordId}) has moved event time to ${new Date(timestamp).toISOString()}, ahead of the clock. Records with earlier times will be late. If its time is wrong, give withEventTime the option { maxAhead: "1h" }, deploy, and run weirflow resume --reset-watermarks.`;
   });
 }

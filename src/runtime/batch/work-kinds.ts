@@ -2,7 +2,17 @@ import type { Stored } from "../../codec/values.js";
 import type { Origin } from "../../log/dead-letters.js";
 import type { Timer } from "../../state/timers.js";
 import { WeirflowError } from "../../util/errors.js";
-import { type Arrival, channelOf, idOf, inputOf, keyOf, timestampOf, versionOf } from "../input/arrivals.js";
+import {
+  type Arrival,
+  contentOf,
+  errorOf,
+  idOf,
+  inputOf,
+  keyOf,
+  partitionOf,
+  timestampOf,
+  versionOf,
+} from "../input/arrivals.js";
 import { idPrefix } from "../task-setup.js";
 import type { CallHost } from "./call.js";
 import { BaseWork, type WorkScope } from "./work.js";
@@ -21,18 +31,19 @@ export class RecordWork extends BaseWork {
   }
 
   get content(): Stored {
-    return this.arrival.segment.columns.values.at(this.arrival.index) as Stored;
+    return contentOf(this.arrival);
   }
 
   get origin(): Origin {
-    const { segment, index } = this.arrival;
-    const unreadable = typeof segment.columns.errors?.[index] === "string" || undefined;
-    const { timestamp, version } = this;
-    return { ...segment.handed?.origin, input: inputOf(this.arrival), timestamp, version, unreadable };
-  }
-
-  forward(): void {
-    this.batch.transforms.forward(this.content, this.timestamp, this.effects, this.now);
+    const { arrival, timestamp } = this;
+    const unreadable = errorOf(arrival) !== undefined || undefined;
+    return {
+      ...arrival.segment.handed?.origin,
+      input: inputOf(arrival),
+      timestamp,
+      version: versionOf(arrival),
+      unreadable,
+    };
   }
 
   override late(value: unknown): void {
@@ -44,17 +55,8 @@ export class RecordWork extends BaseWork {
     super.late(value);
   }
 
-  override get version(): number {
-    return versionOf(this.arrival);
-  }
-
-  override get channel(): string {
-    return channelOf(this.arrival);
-  }
-
   override get partition(): string | undefined {
-    const { segment, index } = this.arrival;
-    return segment.handed?.letter ? undefined : (segment.columns.partitions?.[index] ?? segment.partition);
+    return partitionOf(this.arrival);
   }
 }
 

@@ -10,7 +10,7 @@ import { WeirflowError } from "../../util/errors.js";
 import { ANY } from "../input/watermarks.js";
 import type { TaskSetup } from "../task-setup.js";
 import { Call, type CallHost } from "./call.js";
-import { Effects } from "./effects.js";
+import { type Cause, Effects } from "./effects.js";
 import { keysWith } from "./keys-with.js";
 import type { Transforms } from "./transforms.js";
 
@@ -37,7 +37,7 @@ const MAX_DIRTY_SHARE = 0.5;
  * One call of an operator. It writes state at once, in a way that can be undone, and keeps all its other effects
  * until the batch has got to it. So works of different keys may overlap, and one that fails leaves nothing behind.
  */
-export abstract class BaseWork extends Call implements Work, ScopeOwner {
+export abstract class BaseWork extends Call implements Work, ScopeOwner, Cause {
   readonly effects = new Effects();
   scope: KeyScope | undefined;
   #isRunning = false;
@@ -48,7 +48,6 @@ export abstract class BaseWork extends Call implements Work, ScopeOwner {
   #visiting: Set<KeyScope> | undefined;
 
   abstract readonly id: string;
-  /** What a dead letter or an exception shows of it. */
   abstract readonly content: Stored;
 
   constructor(
@@ -66,15 +65,6 @@ export abstract class BaseWork extends Call implements Work, ScopeOwner {
     return this.batch.now;
   }
 
-  get version(): number {
-    return 0;
-  }
-
-  get channel(): string {
-    return "";
-  }
-
-  /** Undefined if its timestamps move no watermark. */
   get partition(): string | undefined {
     return ANY;
   }

@@ -1,4 +1,5 @@
 import { MIN_TIME } from "../../codec/time.js";
+import type { Stored } from "../../codec/values.js";
 import type { Cursor, Progress, Reading } from "../../log/progress.js";
 import type { Key } from "../../state/keys.js";
 import { cursorAfter, type Segment } from "./channels.js";
@@ -39,6 +40,20 @@ export function inputOf({ segment, index }: Arrival): 0 | 1 {
 export function channelOf({ segment, index }: Arrival): string {
   const { origins } = segment.columns;
   return origins ? origins.channels[origins.channelIndexes[index]!]![0] : segment.channelName;
+}
+
+export function contentOf({ segment, index }: Arrival): Stored {
+  return segment.columns.values.at(index) as Stored;
+}
+
+/** Why a source could not read it. */
+export function errorOf({ segment, index }: Arrival): string | undefined {
+  return segment.columns.errors?.[index] ?? undefined;
+}
+
+/** A dead letter that is retried has none, and so moves no watermark. */
+export function partitionOf({ segment, index }: Arrival): string | undefined {
+  return segment.handed?.letter ? undefined : (segment.columns.partitions?.[index] ?? segment.partition);
 }
 
 export function keyOf({ segment, index }: Arrival): Key | undefined {

@@ -2,8 +2,8 @@ import { inspect } from "node:util";
 import { toTimestamp } from "../../codec/time.js";
 import { type Stored, store } from "../../codec/values.js";
 import type { Progress } from "../../log/progress.js";
-import { columnsOf } from "../../log/records.js";
-import type { PullResult, RawRecord, SourceOperator } from "../../operators/source.js";
+import { unlessEmpty } from "../../log/records.js";
+import type { PullResult, SourceOperator } from "../../operators/source.js";
 import { errorInfo } from "../../util/errors.js";
 import { idPrefix, type TaskSetup } from "../task-setup.js";
 import type { Arrival } from "./arrivals.js";
@@ -24,7 +24,11 @@ export interface Pulled {
 
 /** One call of a source's `pull`. Its records go into one batch, because its position cannot be split. */
 export async function pull(setup: TaskSetup, source: SourceOperator, seq: number, progress: Progress): Promise<Pulled> {
-  const records: (RawRecord & { readonly partition: string })[] = [];
+  const values: Stored[] = [];
+  const partitionOfEach: string[] = [];
+  // These two have holes.
+  const timestamps: number[] = [];
+  const errors: string[] = [];
   let partitions: readonly string[] | undefined;
   let againInMs: number | undefined;
   /** Undefined stands for all. */
@@ -32,15 +36,20 @@ export async function pull(setup: TaskSetup, source: SourceOperator, seq: number
   let isOpen = true;
   const add = (value: unknown, partition: string, time: unknown, error?: string): void => {
     if (!isOpen) throw setup.warnings.lost("A source's ctx");
+    if (partition !== partitionOfEach.at(-1)) behind.add(partition);
+    const index = partitionOfEach.push(partition) - 1;
     try {
       const timestamp = time === undefined ? undefined : toTimestamp(time, "The timestamp of a pulled record");
-      records.push({ value: store(value, "a pulled record"), timestamp, error, partition });
+      values[index] = store(value, "a pulled record");
+      if (timestamp !== undefined) timestamps[index] = timestamp;
+      if (error !== undefined) errors[index] = error;
     } catch (cause) {
-      records.push({ value: storeOrDescribe(value), error: errorInfo(cause).message, partition });
+      values[index] = storeOrDescribe(value);
+      errors[index] = errorInfo(cause).message;
     }
   };
   const result = await source.pull!({
-    emit: (value, options) => add(value, String(options?.partition ?? ANY), options?.timestamp),
+    emit: (value, options) => add(value, options ? String(options.partition ?? ANY) : ANY, options?.timestamp),
     reject: (value, reason) => add(value, ANY, undefined, String(reason)),
     partitions(names) {
       partitions = names.map(String);
@@ -61,7 +70,7 @@ export async function pull(setup: TaskSetup, source: SourceOperator, seq: number
     channelName: name,
     input: 0,
     partition: ANY,
-    columns: { ...columnsOf(records), partitions: records.map((record) => record.partition) },
+    columns: { values, timestamps: unlessEmpty(timestamps), errors: unlessEmpty(errors), partitions: partitionOfEach },
     keys: [],
     first: 0,
     idPrefix: `${name}:${seq}.`,
@@ -70,8 +79,7 @@ export async function pull(setup: TaskSetup, source: SourceOperator, seq: number
     end: { seq },
   };
   const { watermark } = progress;
-  const arrivals = records.map((_, index) => ({ segment, index, channelWatermark: watermark, watermark }));
-  for (const { partition } of records) behind.add(partition);
+  const arrivals = values.map((_, index) => ({ segment, index, channelWatermark: watermark, watermark }));
   const hasRecords = (partition: string): boolean => behind.has(undefined) || behind.has(partition);
   return { arrivals, result, partitions, hasRecords, isBehind: behind.size > 0, againInMs };
 }
