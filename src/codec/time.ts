@@ -1,3 +1,5 @@
+import { remembering } from "../util/remembering.js";
+
 export { toTimestamp } from "./timestamps.js";
 
 /** Epoch milliseconds, a Date, or an ISO 8601 string with its offset. */
@@ -16,9 +18,9 @@ export function clampTime(time: number): number {
 }
 
 /** Text that sorts as the times do. */
-export function timeText(time: number): string {
-  return time < 0 ? `n${String(time + MAX_TIME).padStart(16, "0")}` : `p${String(time).padStart(16, "0")}`;
-}
+export const timeText = remembering((time) =>
+  time < 0 ? `n${String(time + MAX_TIME).padStart(16, "0")}` : `p${String(time).padStart(16, "0")}`,
+);
 
 export function parseTimeText(text: string): number {
   return Number(text.slice(1, 17)) - (text[0] === "n" ? MAX_TIME : 0);

@@ -8,11 +8,15 @@ const Tree: BTree = btree.default ?? (btree as unknown as BTree);
 export type SortedMap<V> = btree.default<string, V>;
 
 export function compareText(a: string, b: string): number {
-  return a < b ? -1 : a > b ? 1 : 0;
+  return a < b ? -1 : a === b ? 0 : 1;
 }
 
 export function sortedMap<V>(): SortedMap<V> {
   return new Tree<string, V>(undefined, compareText);
+}
+
+export function sortedSet<K>(compare: (a: K, b: K) => number): btree.default<K, undefined> {
+  return new Tree<K, undefined>(undefined, compare);
 }
 
 /** Up to `limit` values with `from <= key < to`, in order. */

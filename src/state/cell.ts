@@ -49,16 +49,16 @@ export function statePrefix(state: string): string {
 const MAX_RECENT_ADDRESSES = 16;
 
 /**
- * The address of a value or a list, and the prefix of a map's entries and a list's full chunks. The records of a key
- * get the same string, because a map has to copy and hash a new one before it can look it up.
+ * The address of a value or a list, and the prefix of a map's entries and a list's full chunks, or with a suffix one of those.
+ * The records of a key get the same string, because a map has to copy and hash a new one before it can look it up.
  */
-export function rootAddress(prefix: string, key: Key, namespace: string): string {
+export function rootAddress(prefix: string, key: Key, namespace: string, suffix = ""): string {
   let count = 0;
   for (let recent = key.recent; recent; recent = recent.older, count++) {
-    if (recent.namespace === namespace && recent.prefix === prefix) return recent.address;
+    if (recent.namespace === namespace && recent.prefix === prefix && recent.suffix === suffix) return recent.address;
   }
-  const address = `${prefix}${key.text}#${namespace}#`;
-  key.recent = { prefix, namespace, address, older: count < MAX_RECENT_ADDRESSES ? key.recent : undefined };
+  const address = `${prefix}${key.text}#${namespace}#${suffix}`;
+  key.recent = { prefix, namespace, suffix, address, older: count < MAX_RECENT_ADDRESSES ? key.recent : undefined };
   return address;
 }
 

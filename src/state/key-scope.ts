@@ -56,6 +56,11 @@ export class KeyScope {
     return this.store.scan(this.key.group, prefix, { from, to, onRequest: (page) => this.#waitFor(page) });
   }
 
+  /** For a range that fits in memory. */
+  rows(prefix: string, from: string, to: string): Awaitable<Row[]> {
+    return this.store.rows(this.key.group, prefix, { from, to, onRequest: (page) => this.#waitFor(page) });
+  }
+
   /** Removes the rows of a collection. */
   async clear(prefix: string): Promise<void> {
     let count = 0;

@@ -3,7 +3,17 @@ import type { Awaitable } from "../util/awaitable.js";
 import { sum } from "../util/sum.js";
 import type { StatePage } from "./backends/backend.js";
 import type { StateCache } from "./cache.js";
-import { addressAfter, type Cell, type Change, collectionOf, compareLocations, type Row, weighCell } from "./cell.js";
+import {
+  addressAfter,
+  type Cell,
+  type Change,
+  collectionOf,
+  compareLocations,
+  isTimerAddress,
+  type Row,
+  weighCell,
+} from "./cell.js";
+import { collect, fetched, oneByOne, type Scan } from "./scan.js";
 
 /** A change as the log holds it: the final cell, and 1 where the backend is known to have no such item. */
 export type LoggedChange = readonly [keyGroup: number, address: string, cell: Cell | null, absent?: 1];
@@ -34,6 +44,7 @@ interface ScanOptions {
   readonly first?: Awaitable<StatePage>;
 }
 
+const COLLECTION = /^[^#]*#[^#]*#[^#]*#[^#]*$/;
 const NO_ROWS: StatePage = { rows: [] };
 
 /** Writing this many takes a second or two. */
@@ -42,7 +53,7 @@ const MANY_ITEMS = 1000;
 /** One task's keyed state: the backend, overlaid with all that has changed since it was written, and with the open batch. */
 export class KeyedStore {
   readonly #overlay = new Map<string, Slot>();
-  /** The overlay in order, by key group. Built by the first scan, since most jobs make none. */
+  /** The overlay without its timers, in order, by key group. Built by the first scan, since most jobs make none. */
   #ordered: Map<number, SortedMap<Slot>> | undefined;
   #touched: Slot[] = [];
   /** What has been committed since the last delta file. */
@@ -129,9 +140,18 @@ export class KeyedStore {
 
   /** The live rows under a prefix, in order. It sees writes made while it runs. */
   scan(keyGroup: number, prefix: string, options: ScanOptions = {}): AsyncGenerator<Row, undefined> {
+    return oneByOne(this.#scan(keyGroup, prefix, options));
+  }
+
+  /** All of them, and without a promise if no page has to be fetched. */
+  rows(keyGroup: number, prefix: string, options: ScanOptions): Awaitable<Row[]> {
+    return collect(this.#scan(keyGroup, prefix, options), []);
+  }
+
+  #scan(keyGroup: number, prefix: string, options: ScanOptions): Scan {
     const { from = "", to = LAST_KEY, first, onRequest } = options;
     // Only a collection's prefix has all three separators, and only such a page is kept up to date by a flush.
-    const cacheAs = prefix.split("#").length === 4 ? prefix : undefined;
+    const cacheAs = COLLECTION.test(prefix) ? prefix : undefined;
     const fetch = (next: string | undefined): Awaitable<StatePage> => {
       if (this.hidden.has(prefix)) return NO_ROWS;
       const page =
@@ -144,27 +164,27 @@ export class KeyedStore {
     return this.#rows(keyGroup, prefix + from, prefix + to, fetch);
   }
 
-  /** The same for any addresses in `[from, to)`, past the cache and in pages of these sizes. */
+  /** The same for any addresses of state in `[from, to)`, past the cache and in pages of these sizes. */
   range(keyGroup: number, from: string, to: string, firstRows: number, rows?: number): AsyncGenerator<Row, undefined> {
-    return this.#rows(keyGroup, from, to, (next) =>
-      this.cache.page(keyGroup, next ?? from, to, { rows: next === undefined ? firstRows : rows }),
-    );
+    const fetch = (next: string | undefined): Awaitable<StatePage> =>
+      this.cache.page(keyGroup, next ?? from, to, { rows: next === undefined ? firstRows : rows });
+    return oneByOne(this.#rows(keyGroup, from, to, fetch));
   }
 
   /** `fetch` gives the backend's page from that address on, or the first. */
-  async *#rows(
+  *#rows(
     keyGroup: number,
     start: string,
     end: string,
     fetch: (next: string | undefined) => Awaitable<StatePage>,
-  ): AsyncGenerator<Row, undefined> {
+  ): Scan {
     let cursor = start;
-    let page = await fetch(undefined);
+    let page = yield* fetched(fetch(undefined));
     let index = 0;
     for (;;) {
       while (index < page.rows.length && page.rows[index]!.address < cursor) index++;
       if (index === page.rows.length && page.next !== undefined && page.next < end && cursor < end) {
-        page = await fetch([page.next, cursor].sort()[1]!);
+        page = yield* fetched(fetch([page.next, cursor].sort()[1]!));
         index = 0;
         continue;
       }
@@ -280,7 +300,7 @@ export class KeyedStore {
       bytes: 0,
     };
     this.#overlay.set(address, slot);
-    if (this.#ordered) this.#inOrder(keyGroup).set(address, slot);
+    if (this.#ordered) this.#order(slot);
     return slot;
   }
 
@@ -296,17 +316,21 @@ export class KeyedStore {
     if (cell === undefined || (cell === null && slot.absent && !slot.filed)) {
       this.#unfiled.delete(slot);
       this.#overlay.delete(slot.address);
-      this.#ordered?.get(slot.keyGroup)?.delete(slot.address);
+      if (!isTimerAddress(slot.address)) this.#ordered?.get(slot.keyGroup)?.delete(slot.address);
       this.#bytes -= slot.bytes;
       // The log says that the item is absent, which is newer than what this function may have cached.
       if (cell === null && this.cache.peek(slot.keyGroup, slot.address)) this.cache.flushed({ ...slot, cell });
     }
   }
 
+  #order(slot: Slot): void {
+    if (!isTimerAddress(slot.address)) this.#inOrder(slot.keyGroup).set(slot.address, slot);
+  }
+
   #inOrder(keyGroup: number): SortedMap<Slot> {
     if (!this.#ordered) {
       this.#ordered = new Map();
-      for (const slot of this.#overlay.values()) this.#inOrder(slot.keyGroup).set(slot.address, slot);
+      for (const slot of this.#overlay.values()) this.#order(slot);
     }
     let slots = this.#ordered.get(keyGroup);
     if (!slots) {

@@ -20,6 +20,7 @@ export interface Key {
 interface RecentAddress {
   readonly prefix: string;
   readonly namespace: string;
+  readonly suffix: string;
   readonly address: string;
   readonly older: RecentAddress | undefined;
 }

@@ -1,8 +1,9 @@
 import { types } from "node:util";
 import { copy, type Stored } from "../codec/values.js";
-import { type Awaitable, andThen } from "../util/awaitable.js";
+import type { Awaitable } from "../util/awaitable.js";
 import { quote, WeirflowError } from "../util/errors.js";
 import { atOnce, neverReturns, returned } from "../util/results.js";
+import type { Cell } from "./cell.js";
 import type { AggregatingState, Aggregator, ReducingState, ValueState } from "./handles.js";
 import { type Binding, KeyedHandle } from "./keyed-handle.js";
 
@@ -14,10 +15,15 @@ abstract class SingleCell extends KeyedHandle {
 
   /** Calls `use` with the visible value, or with undefined. */
   protected withValue<R>(use: (value: unknown) => R): Awaitable<R> {
-    return andThen(this.scope.read(this.address), (stored) => {
-      const cell = this.visible(this.address, stored);
-      return use(cell ? this.state.decode(cell.v) : undefined);
-    });
+    const cell = this.scope.read(this.address);
+    return cell instanceof Promise
+      ? cell.then(this.#use.bind(this, use) as (cell: Cell | null) => R)
+      : this.#use(use, cell);
+  }
+
+  #use<R>(use: (value: unknown) => R, stored: Cell | null): R {
+    const cell = this.visible(this.address, stored);
+    return use(cell ? this.state.decode(cell.v) : undefined);
   }
 
   protected replace(value: unknown): void {
@@ -49,15 +55,21 @@ export class ValueHandle<T> extends SingleCell implements ValueState<T, T | unde
   }
 
   value(): Promise<T | undefined> {
-    const orFallback = (value: unknown): unknown =>
-      value === undefined && this.fallback !== undefined ? this.state.decode(this.fallback) : value;
-    return this.askValue(orFallback) as Promise<T | undefined>;
+    return this.askValue(this.fallback === undefined ? itself : this.#orFallback.bind(this)) as Promise<T | undefined>;
+  }
+
+  #orFallback(value: unknown): unknown {
+    return value === undefined ? this.state.decode(this.fallback!) : value;
   }
 
   update(value: T | undefined): void {
     if (this.state.spec.kind === "raw" && value !== undefined) checkRaw(this.state.name, value);
     this.replace(value);
   }
+}
+
+function itself(value: unknown): unknown {
+  return value;
 }
 
 export function checkRaw(state: string, value: unknown): void {
@@ -78,7 +90,7 @@ export class ReducingHandle<T> extends SingleCell implements ReducingState<T> {
   }
 
   get(): Promise<T | undefined> {
-    return this.askValue((value) => value as T | undefined);
+    return this.askValue(itself) as Promise<T | undefined>;
   }
 
   add(value: T): void {

@@ -1,10 +1,11 @@
 import { clampTime, timeText } from "../../codec/time.js";
 import { copy, type Stored, store } from "../../codec/values.js";
-import { rootAddress } from "../../state/cell.js";
+import { type Cell, type Row, rootAddress } from "../../state/cell.js";
 import type { DeclaredState, Versioned } from "../../state/declared.js";
 import { mapState, type StateDescriptor } from "../../state/descriptors.js";
-import type { Timer } from "../../state/timers.js";
+import type { TimeDomain, Timer } from "../../state/timers.js";
 import { type Awaitable, andThen } from "../../util/awaitable.js";
+import { remembering } from "../../util/remembering.js";
 import type { Operator, OperatorHost, SetAside, Work } from "../operator.js";
 import type { Sliding, Window } from "./assigners.js";
 import { namespaceOf, Panes, windowOf } from "./panes.js";
@@ -18,14 +19,18 @@ import { WindowTimes } from "./window-times.js";
 const END = "x";
 const CLEANUP = "y";
 
+/** A window that is to fire, and its accumulators. */
+interface Due {
+  readonly window: Window;
+  readonly parts: Stored[];
+}
+
 export function sliceStates({ version, migrate }: Versioned<unknown> = {}): Record<string, StateDescriptor> {
   return { slices: mapState({ version, migrate }) };
 }
 
 /** As the text of a string key, so that the entries read like those of any map. */
-function suffix(time: number): string {
-  return `s${timeText(clampTime(time))}`;
-}
+const suffix = remembering((time) => `s${timeText(clampTime(time))}`);
 
 /** Sliding windows of a commutative aggregator. Whole windows, stored before the job had one, count as one more slice. */
 export class SlicedOperator implements Operator {
@@ -33,8 +38,6 @@ export class SlicedOperator implements Operator {
   readonly #panes: Panes;
   readonly #times: WindowTimes;
   readonly #sliding: Sliding;
-  /** Records come in the order of time, more or less. */
-  #last = { start: Number.NaN, suffix: "" };
 
   constructor(
     host: OperatorHost,
@@ -47,7 +50,7 @@ export class SlicedOperator implements Operator {
   }
 
   onRecord(work: Work, value: unknown): Awaitable<void> {
-    const { assigner, latenessMs, fn } = this.settings;
+    const { assigner, latenessMs } = this.settings;
     const { sizeMs, slideMs, offsetMs } = this.#sliding;
     const time = assigner.domain === "event" ? eventTimeOf(work, "an event-time window") : work.now;
     const into = (((time - offsetMs) % slideMs) + slideMs) % slideMs;
@@ -56,26 +59,30 @@ export class SlicedOperator implements Operator {
 
     const rest = sizeMs % slideMs;
     const start = last.start + (into >= rest ? rest : 0);
-    if (start !== this.#last.start) this.#last = { start, suffix: suffix(start) };
-    const address = this.#prefix(work) + this.#last.suffix;
-    return andThen(work.scope!.read(address), (cell) => {
-      const content = fn.fold!.add(cell ? this.#slices.decode(cell.v) : undefined, value);
-      work.scope!.write(address, { v: this.#slices.encode(content) });
-      if (cell && latenessMs === 0) return undefined;
-
-      const first = last.start - (Math.ceil((sizeMs - into) / slideMs) - 1) * slideMs;
-      const open = this.#firstNotEnded(work, first);
-      if (!cell && open <= last.start) work.setTimer(assigner.domain, this.#times.end(this.#windowFrom(open)), END);
-      if (!cell && this.#lingers(last)) work.setTimer(assigner.domain, this.#times.cleanup(last), CLEANUP);
-      return open > first && latenessMs > 0
-        ? this.#fireEnded(work, first, Math.min(open - slideMs, last.start))
-        : undefined;
-    });
+    const address = this.#addressOf(work, start);
+    const first = last.start - (Math.ceil((sizeMs - into) / slideMs) - 1) * slideMs;
+    const cell = work.scope!.read(address);
+    return cell instanceof Promise
+      ? cell.then(this.#add.bind(this, work, value, address, first, last))
+      : this.#add(work, value, address, first, last, cell);
   }
 
-  async onTimer(work: Work, timer: Timer): Promise<void> {
-    const due = await this.#pass(work, timer);
-    if (due) this.#fire(work, due.window, due.parts);
+  /** `first` is the start of the record's first window. */
+  #add(work: Work, value: unknown, address: string, first: number, last: Window, cell: Cell | null): Awaitable<void> {
+    const { assigner, latenessMs, fn } = this.settings;
+    const content = fn.fold!.add(cell ? this.#slices.decode(cell.v) : undefined, value);
+    work.scope!.write(address, { v: this.#slices.encode(content) });
+    if (cell && latenessMs === 0) return undefined;
+
+    const open = this.#firstNotEnded(work, first);
+    if (!cell && open <= last.start) work.setTimer(assigner.domain, this.#times.end(this.#windowFrom(open)), END);
+    if (!cell && this.#lingers(last)) work.setTimer(assigner.domain, this.#times.cleanup(last), CLEANUP);
+    if (open <= first || latenessMs === 0) return undefined;
+    return this.#fireEnded(work, first, Math.min(open - this.#sliding.slideMs, last.start));
+  }
+
+  onTimer(work: Work, timer: Timer): Awaitable<void> {
+    return andThen(this.#pass(work, timer), (due) => due && this.#fire(work, due.window, due.parts));
   }
 
   async setAside(work: Work, timer: Timer): Promise<SetAside | undefined> {
@@ -88,37 +95,49 @@ export class SlicedOperator implements Operator {
   }
 
   /** Does all that a timer is for and that needs none of the user's code. Gives the window that is to fire, if any. */
-  async #pass(
-    work: Work,
-    { domain, time, namespace }: Timer,
-  ): Promise<{ window: Window; parts: Stored[] } | undefined> {
-    const { latenessMs } = this.settings;
+  #pass(work: Work, { domain, time, namespace }: Timer): Awaitable<Due | undefined> {
+    if (namespace !== END && namespace !== CLEANUP) return this.#passWhole(work, domain, time, namespace);
     const { sizeMs, slideMs } = this.#sliding;
-    const scope = work.scope!;
-    const prefix = this.#prefix(work);
-    const isWhole = namespace !== END && namespace !== CLEANUP;
-    const endsAt = time - (namespace === CLEANUP ? latenessMs : 0) + (domain === "event" ? 1 : 0);
-    const window = isWhole ? windowOf(namespace) : this.#windowFrom(endsAt - sizeMs);
-    const next = window.start + slideMs;
-    if (namespace === CLEANUP) {
-      for await (const { address } of scope.scan(prefix, suffix(window.start), suffix(next)))
-        scope.write(address, null);
+    const endsAt = time - (namespace === CLEANUP ? this.settings.latenessMs : 0) + (domain === "event" ? 1 : 0);
+    const window = this.#windowFrom(endsAt - sizeMs);
+    if (namespace === END) return this.#end(work, window, []);
+    return andThen(this.#slicesIn(work, window.start, window.start + slideMs), (slices) => {
+      for (const { address } of slices) work.scope!.write(address, null);
       return undefined;
-    }
+    });
+  }
 
-    const parts = isWhole ? await this.#whole(work, window) : [];
-    if (isWhole && time === this.#times.cleanup(window)) this.#panes.write(scope, namespace, undefined);
+  async #passWhole(work: Work, domain: TimeDomain, time: number, namespace: string): Promise<Due | undefined> {
+    const window = windowOf(namespace);
+    const parts = await this.#whole(work, window);
+    if (time === this.#times.cleanup(window)) this.#panes.write(work.scope!, namespace, undefined);
     if (time !== this.#times.end(window)) return undefined;
-    if (isWhole) work.deleteTimer(domain, time, END);
-    const nextAddress = prefix + suffix(next);
-    let reachesNext = false;
-    for await (const { address, cell } of scope.scan(prefix, suffix(window.start), suffix(window.end))) {
-      parts.push(cell.v);
-      if (address >= nextAddress) reachesNext = true;
-      else if (!this.#lingers(window)) scope.write(address, null);
-    }
-    if (reachesNext) work.setTimer(domain, time + slideMs, END);
-    return parts.length > 0 ? { window, parts } : undefined;
+    work.deleteTimer(domain, time, END);
+    return this.#end(work, window, parts);
+  }
+
+  /** Adds the window's slices to `parts`, removes those that no window needs any more, and sets the next timer. */
+  #end(work: Work, window: Window, parts: Stored[]): Awaitable<Due | undefined> {
+    const { slideMs } = this.#sliding;
+    return andThen(this.#slicesIn(work, window.start, window.end), (slices) => {
+      const next = this.#addressOf(work, window.start + slideMs);
+      let reachesNext = false;
+      for (const { address, cell } of slices) {
+        parts.push(cell.v);
+        reachesNext ||= address >= next;
+        if (!reachesNext && !this.#lingers(window)) work.scope!.write(address, null);
+      }
+      if (reachesNext) work.setTimer(this.settings.assigner.domain, this.#times.end(window) + slideMs, END);
+      return parts.length > 0 ? { window, parts } : undefined;
+    });
+  }
+
+  #addressOf({ scope }: Work, start: number): string {
+    return rootAddress(this.#slices.prefix, scope!.key, "", suffix(start));
+  }
+
+  #slicesIn({ scope }: Work, start: number, end: number): Awaitable<Row[]> {
+    return scope!.rows(rootAddress(this.#slices.prefix, scope!.key, ""), suffix(start), suffix(end));
   }
 
   /** Windows that have ended and still take records fire again for each, the latest first. */
@@ -127,8 +146,7 @@ export class SlicedOperator implements Operator {
       const window = this.#windowFrom(start);
       if (this.#times.isClosed(work, window)) return;
       const parts = await this.#whole(work, window);
-      for await (const { cell } of work.scope!.scan(this.#prefix(work), suffix(start), suffix(window.end)))
-        parts.push(cell.v);
+      for (const { cell } of await this.#slicesIn(work, start, window.end)) parts.push(cell.v);
       this.#fire(work, window, parts);
     }
   }
@@ -168,9 +186,5 @@ export class SlicedOperator implements Operator {
 
   #windowFrom(start: number): Window {
     return { start, end: start + this.#sliding.sizeMs };
-  }
-
-  #prefix({ scope }: Work): string {
-    return rootAddress(this.#slices.prefix, scope!.key, "");
   }
 }

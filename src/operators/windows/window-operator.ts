@@ -65,16 +65,13 @@ export class WindowOperator implements Operator {
   }
 
   onRecord(work: Work, value: unknown): Awaitable<void> {
-    const { assigner, latenessMs } = this.settings;
-    const time = this.#domain === "event" ? eventTimeOf(work, "an event-time window") : work.now;
-    const assigned = assigner.assign(time);
-    const taken =
-      assigner.kind === "session"
-        ? andThen(this.#panes.sessions(work.scope!), (known) => this.#addToSession(work, assigned[0]!, known, value))
-        : this.#addToAll(work, assigned, value);
-    return andThen(taken, (wasTaken) => {
-      if (!wasTaken && this.#domain === "event" && time + latenessMs <= work.watermark) work.late(value);
-    });
+    const { assigner } = this.settings;
+    const assigned = assigner.assign(this.#domain === "event" ? eventTimeOf(work, "an event-time window") : work.now);
+    if (assigner.kind !== "session") return this.#addToOpen(work, assigned, value);
+    const sessions = this.#panes.sessions(work.scope!);
+    return sessions instanceof Promise
+      ? sessions.then(this.#addToSession.bind(this, work, assigned[0]!, value))
+      : this.#addToSession(work, assigned[0]!, value, sessions);
   }
 
   async onTimer(work: Work, timer: Timer): Promise<void> {
@@ -147,60 +144,83 @@ export class WindowOperator implements Operator {
     this.#panes.writeSessions(work.scope!, [...without(sessions, session), { start, end, namespace }]);
   }
 
-  /** Whether any window took the record. */
-  #addToAll(work: Work, assigned: readonly Window[], value: unknown): Awaitable<boolean> {
+  // The path of a record makes no closure, which would be allocated even where no read has to wait.
+
+  #addToOpen(work: Work, assigned: readonly Window[], value: unknown): Awaitable<void> {
     // The earliest window is the last, and closes first.
-    const isAllOpen = assigned.length > 0 && !this.#times.isClosed(work, assigned[assigned.length - 1]!);
-    const open = isAllOpen ? assigned : assigned.filter((window) => !this.#times.isClosed(work, window));
-    const known = this.#namespaces.get(open);
-    const namespaces = known ?? open.map(namespaceOf);
-    if (!known && isAllOpen) this.#namespaces.set(open, namespaces);
+    let count = assigned.length;
+    while (count > 0 && this.#times.isClosed(work, assigned[count - 1]!)) count--;
+    if (count === 0) return this.#drop(work, value);
+    let namespaces = this.#namespaces.get(assigned);
+    if (!namespaces) {
+      namespaces = assigned.map(namespaceOf);
+      this.#namespaces.set(assigned, namespaces);
+    }
+    if (count > 1) return this.#addToAll(work, assigned, namespaces.slice(0, count), value);
+    const pane = this.#panes.read(work.scope!, namespaces[0]!);
+    return pane instanceof Promise
+      ? pane.then(this.#addToWindow.bind(this, work, assigned[0]!, namespaces[0]!, value))
+      : this.#addToWindow(work, assigned[0]!, namespaces[0]!, value, pane);
+  }
+
+  /** For a record that no window has taken. */
+  #drop(work: Work, value: unknown): void {
+    if (this.#domain === "event" && work.timestamp! + this.settings.latenessMs <= work.watermark) work.late(value);
+  }
+
+  #addToAll(work: Work, windows: readonly Window[], namespaces: readonly string[], value: unknown): Awaitable<void> {
     // All reads start before any is awaited, so that the misses of a sliding window share a request.
     const reads = namespaces.map((namespace) => this.#panes.read(work.scope!, namespace));
-    const addFrom = (panes: readonly (Pane | undefined)[], first: number): Awaitable<boolean> => {
-      for (let i = first; i < open.length; i++) {
-        if (!panes[i]) this.#times.setTimers(work, open[i]!, namespaces[i]!);
-        const own = i + 1 < open.length ? copy(value) : value;
-        const added = this.#add(work, open[i]!, namespaces[i]!, panes[i] ?? {}, own);
+    const addFrom = (panes: readonly (Pane | undefined)[], first: number): Awaitable<void> => {
+      for (let i = first; i < panes.length; i++) {
+        const own = i + 1 < panes.length ? copy(value) : value;
+        const added = this.#addToWindow(work, windows[i]!, namespaces[i]!, own, panes[i]);
         if (added instanceof Promise) return added.then(() => addFrom(panes, i + 1));
       }
-      return open.length > 0;
+      return undefined;
     };
     const missed = reads.some((read) => read instanceof Promise);
     return missed ? Promise.all(reads).then((panes) => addFrom(panes, 0)) : addFrom(reads as (Pane | undefined)[], 0);
   }
 
-  #addToSession(work: Work, window: Window, sessions: readonly Session[], value: unknown): Awaitable<boolean> {
-    const scope = work.scope!;
-    const touches = ({ start, end }: Session): boolean => start <= window.end && window.start <= end;
-    const touched = sessions.filter(touches);
-    const [first] = touched;
-    const bounds = {
-      // JSON has no -0.
-      start: Math.min(window.start, first?.start ?? Infinity) + 0,
-      end: Math.max(window.end, touched.at(-1)?.end ?? -Infinity),
-    };
-    if (this.#times.isClosed(work, bounds)) return false;
+  #addToWindow(work: Work, window: Window, namespace: string, value: unknown, pane: Pane | undefined): Awaitable<void> {
+    if (!pane) this.#times.setTimers(work, window, namespace);
+    return this.#add(work, window, namespace, pane ?? {}, value);
+  }
+
+  #addToSession(work: Work, window: Window, value: unknown, sessions: readonly Session[]): Awaitable<void> {
+    let from = 0;
+    while (from < sessions.length && sessions[from]!.end < window.start) from++;
+    let to = from;
+    while (to < sessions.length && sessions[to]!.start <= window.end) to++;
+    const first = to > from ? sessions[from] : undefined;
+    // JSON has no -0.
+    const start = Math.min(window.start, first ? first.start : Infinity) + 0;
+    const end = Math.max(window.end, first ? sessions[to - 1]!.end : -Infinity);
+    const bounds = { start, end };
+    if (this.#times.isClosed(work, bounds)) return this.#drop(work, value);
     // Release 1 left a session without its timer if its firing was a dead letter.
     const hasTimer = first !== undefined && !this.#times.isOverdue(work, first);
     const timerAt = hasTimer && !this.settings.trigger ? this.#times.timerToKeep(first, bounds) : undefined;
-    const { start, end } = bounds;
     const namespace = first?.namespace ?? namespaceOf(window);
     const merged: Session = timerAt === undefined ? { start, end, namespace } : { start, end, namespace, timerAt };
+    const isSame = first?.start === start && first.end === end && first.timerAt === timerAt && to === from + 1;
+    if (!isSame) this.#panes.writeSessions(work.scope!, sessions.toSpliced(from, to - from, merged));
 
-    const addTo = (pane: Pane = {}): Awaitable<boolean> => {
-      const hasOtherEnd = first?.end !== end || first.timerAt !== timerAt;
-      if (hasOtherEnd && timerAt === undefined) {
-        if (first) this.#times.deleteTimers(work, first, pane);
-        this.#times.setTimers(work, merged, namespace);
-      }
-      if (hasOtherEnd || first.start !== start || touched.length > 1) {
-        this.#panes.writeSessions(scope, [...sessions.filter((session) => !touches(session)), merged]);
-      }
-      return andThen(this.#add(work, merged, merged.namespace, pane, value), () => true);
-    };
-    const pane = touched.length > 1 ? this.#mergedPane(work, touched) : this.#panes.read(scope, merged.namespace);
-    return andThen(pane, addTo);
+    const pane =
+      to > from + 1 ? this.#mergedPane(work, sessions.slice(from, to)) : this.#panes.read(work.scope!, namespace);
+    return pane instanceof Promise
+      ? pane.then(this.#grow.bind(this, work, first, merged, value))
+      : this.#grow(work, first, merged, value, pane);
+  }
+
+  #grow(work: Work, before: Session | undefined, session: Session, value: unknown, pane: Pane = {}): Awaitable<void> {
+    const hasOtherEnd = before?.end !== session.end || before.timerAt !== session.timerAt;
+    if (hasOtherEnd && session.timerAt === undefined) {
+      if (before) this.#times.deleteTimers(work, before, pane);
+      this.#times.setTimers(work, session, session.namespace);
+    }
+    return this.#add(work, session, session.namespace, pane, value);
   }
 
   async #mergedPane(work: Work, [first, ...others]: readonly Session[]): Promise<Pane> {
@@ -249,7 +269,7 @@ export class WindowOperator implements Operator {
         ? "fire"
         : undefined;
     if (action === undefined || action === "continue") return this.#save(work, namespace, pane);
-    return this.#act(work, window, namespace, pane, action).then(() => this.#save(work, namespace, pane));
+    return this.#act(work, window, namespace, pane, action).then(this.#save.bind(this, work, namespace, pane));
   }
 
   async #act(
