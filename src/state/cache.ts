@@ -37,7 +37,7 @@ export class StateCache {
   /** Set for good once the backend has failed, in case user code swallows the error. */
   failure: BackendFailure | undefined;
   /** Called when a read has to wait, so that other records can start and add their misses to the request. */
-  onMiss: () => void = () => {};
+  onMiss: (() => void) | undefined;
 
   readonly #cells: LRUCache<string, Cell | false>;
   /** The first page of a collection, by its prefix. */
@@ -122,7 +122,7 @@ export class StateCache {
     this.#isMissQueued = true;
     queueMicrotask(() => {
       this.#isMissQueued = false;
-      this.onMiss();
+      this.onMiss?.();
     });
   }
 

@@ -65,7 +65,8 @@ export class Scheduler implements CallHost {
     this.timeoutMs = operator.definition.timesItsCalls ? undefined : operator.timeoutMs;
     const isClosed = (): boolean => steps.canWithdraw && batch.isOverfull();
     this.slots = new Slots<Call>(operator.concurrency, () => this.#inTurn, isClosed);
-    batch.keyed.cache.onMiss = () => this.#startAhead();
+    // V8 would put an arrow function that is assigned to a property among the old objects, and with it the whole batch.
+    batch.keyed.cache.onMiss = this.#startAhead.bind(this);
   }
 
   /** Whether a batch that is full may end before this step. It finishes what has begun, unless that takes too long. */
@@ -117,7 +118,7 @@ export class Scheduler implements CallHost {
     for (const work of works.reverse()) await work.undo();
     this.#inTurn = undefined;
     for (const cancel of [this.#cancelLook, this.#cancelCut, this.#endNotice]) cancel?.();
-    this.batch.keyed.cache.onMiss = () => {};
+    this.batch.keyed.cache.onMiss = undefined;
     await this.batch.keyed.cache.settle();
   }
 
