@@ -91,14 +91,19 @@ function use(node: Node, objects: number): Shape | undefined {
 
 function compile(names: readonly string[]): Shape {
   const quoted = names.map((name) => JSON.stringify(name));
-  const object = (field: (name: string, index: number) => string): string =>
-    `({ ${quoted.map((name, index) => `${name}: ${field(name, index)}`)} })`;
-  // The samples tell V8 that each field may hold anything. Otherwise a number that first was small and then is not
-  // leaves these functions making objects that have to be converted at their first use, which is ten times as slow.
-  return new Function(`return {
+  const object = (field: (name: string, index: number) => string): string => `new Plain(${quoted.map(field)})`;
+  // With a literal in place of the constructor, V8 would see that some of these objects live long, as state does, and
+  // put all of them among the old ones. The samples tell it that a field may hold anything. Otherwise a number that first
+  // was small and then is not leaves it making objects that have to be converted when they are used.
+  return new Function(`"use strict";
+  function Plain(${quoted.map((_, index) => `field${index}`)}) {
+    ${quoted.map((name, index) => `this[${name}] = field${index};`).join(" ")}
+  }
+  Plain.prototype = Object.prototype;
+  return {
     samples: [${object(() => "null")}, ${object(() => "0")}],
     store: (value, convert, a, b) => ${object((name) => `convert(value[${name}], ${name}, a, b)`)},
-    revive: (value, convert) => ${object((name) => `convert(value[${name}])`)},
+    revive: (value, convert, field) => ${object((name) => `typeof (field = value[${name}]) === "object" ? convert(field) : field`)},
     weigh: (value, weigh) => ${[names.join("").length, ...quoted.map((name) => `weigh(value[${name}])`)].join(" + ")},
     row: (columns, index) => ${object((_, column) => `columns[${column}][index]`)},
     columns: (rows) => [${quoted.map((name) => `rows.map((row) => row[${name}])`)}],
