@@ -9,6 +9,7 @@ import { Append } from "./inbox-append.js";
 import { inboxLog } from "./inbox-log.js";
 import { setWakeUp } from "./invocation.js";
 import { readRunningJob } from "./running-job.js";
+import { fillingABatch, MANY_RECORDS } from "./sharing.js";
 import { inboxReader, upTo } from "./topology.js";
 
 export interface InboxMessage {
@@ -58,7 +59,7 @@ export async function sendToInbox(
   const options = { watermark, end, mayPool: source!.feed.kind === "inbox" && !source!.feed.expand };
   const send = (partition: number): Promise<void> => {
     const request = partition === target ? { records, idempotencyKey, recordKeys, sentAt } : { records: [] };
-    const ring = (at: number): Promise<void> => ringReader(platform, job, uid, partition, at);
+    const ring = (at: number): Promise<void> => ringReader(platform, job, uid, partition, at, request.records.length);
     return new Append(
       platform,
       job,
@@ -96,10 +97,13 @@ async function ringReader(
   uid: string,
   partition: number,
   at: number,
+  records: number,
 ): Promise<void> {
   const bell = { operator: uid, subtask: await readerOf(platform, job, uid, partition) };
+  const isOneOfSeveral = bell.subtask > 0 || findOperator(job.manifest, uid)!.parallelism > 1;
+  const bells = isOneOfSeveral && records >= MANY_RECORDS ? fillingABatch([bell]) : [bell];
   try {
-    await (platform.clock.now() >= at ? platform.doorbells.ring([bell]) : setWakeUp(platform, bell, at));
+    await (platform.clock.now() >= at ? platform.doorbells.ring(bells) : setWakeUp(platform, bell, at));
   } catch (error) {
     // The message is durable and the sweep will find it. To report a failure would make the sender repeat it.
     platform.monitor.log("warn", "A source could not be rung", { operator: uid, error: String(error) });

@@ -1,6 +1,7 @@
 import { setWakeUp } from "../log/invocation.js";
 import { flag, type Progress } from "../log/progress.js";
 import { CONTROL, MAINTENANCE, type RunningJob, readRunningJob } from "../log/running-job.js";
+import { bounced, fillingABatch } from "../log/sharing.js";
 import { nextWakeUp } from "../log/wake-ups.js";
 import type { Bell } from "../platform/ports.js";
 import { BackPressure } from "./back-pressure.js";
@@ -12,7 +13,6 @@ import { Instance } from "./instance.js";
 import { Neighbours } from "./neighbours.js";
 import { type Action, isOutdated, isReplaced, nextAction } from "./next-action.js";
 import { isPaced } from "./pacing.js";
-import { bounced, fillingABatch } from "./sharing.js";
 import { TaskLog } from "./task-log.js";
 import type { TaskSetup } from "./task-setup.js";
 import { TimeLimit, type TurnTime } from "./time-limit.js";

@@ -1,12 +1,12 @@
 import { operatorNamed, type ResolvedJob } from "../job/resolve.js";
 import { handOverTime, type Invocation } from "../log/invocation.js";
 import { type RunningJob, readRunningJob } from "../log/running-job.js";
+import { bounced, mayBounce, SHARED_MS } from "../log/sharing.js";
 import type { Bell, Platform } from "../platform/ports.js";
 import { findOperator } from "../snapshots/manifest.js";
 import { sum } from "../util/sum.js";
 import { Overtaken } from "./failures.js";
 import { isReplaced } from "./next-action.js";
-import { bounced, mayBounce, SHARED_MS } from "./sharing.js";
 import { Task, type TurnEnd } from "./task.js";
 import { noMetrics, taskSetup } from "./task-setup.js";
 import type { TurnTime } from "./time-limit.js";

@@ -28,8 +28,16 @@ test("records with the same fields name them once, and times become steps", () =
   expect(throughText(records)).toEqual(records);
 });
 
+test("many short texts are joined, also where two of them make a surrogate pair", () => {
+  const texts = Array.from({ length: 1024 }, (_, index) => ["", "a\ud83d", "\ude00b", String(index)][index % 4]);
+  expect(pack(texts)).toHaveProperty("joined");
+  expect(throughText(texts)).toEqual(texts);
+  expect(throughText([...texts, 1])).toEqual([...texts, 1]);
+});
+
 test.each([
   ["too few values", [1]],
+  ["a text that is cut short", { joined: "abc", lengths: [2, 2] }],
   ["a place in no table", { tables: [], places: [0, 0], others: [] }],
   ["a missing value", { tables: [], places: [-1, -1], others: [1] }],
   ["a prototype", { tables: [{ names: ["__proto__"], columns: [[{}, {}]] }], places: [0, 0], others: [] }],

@@ -40,11 +40,18 @@ describe("advanceAfter", () => {
     expect(await outputAt(rig, 13 * MINUTE - 1, 13 * MINUTE)).toEqual([[], [1]]);
   });
 
-  test("begins again with each record", async () => {
+  test("begins again with a newer record", async () => {
     const rig = await withOneRecord();
     await rig.setTime(10 * MINUTE);
     await rig.send("in", T + 51 * MINUTE);
     expect(await outputAt(rig, 20 * MINUTE - 1, 20 * MINUTE)).toEqual([[], [2]]);
+  });
+
+  test.each([50, 49])("is only paused by a record of minute %i, which is no newer", async (minute) => {
+    const rig = await withOneRecord();
+    await rig.setTime(5 * MINUTE);
+    await rig.send("in", T + minute * MINUTE);
+    expect(await outputAt(rig, 12 * MINUTE - 1, 12 * MINUTE)).toEqual([[], [2]]);
   });
 
   test("needs no sweep for windows that close one after the other", async () => {

@@ -42,6 +42,7 @@ export class WatermarkGenerator {
   #isHeld = false;
   #quiet: Quiet | undefined;
   #hasSeenRecord = false;
+  #hasSeenNewest = false;
   readonly #partitions = new Map<string, Partition>();
 
   constructor(
@@ -105,6 +106,7 @@ export class WatermarkGenerator {
     partition.seenAt = this.now;
     partition.idle = false;
     if (timestamp <= partition.watermark) return;
+    this.#hasSeenNewest ||= this.#quiet !== undefined && timestamp > this.highest;
     partition.watermark = timestamp;
     if (this.#partitions.size === 1) this.#raiseTo(timestamp);
     else this.#advance();
@@ -160,7 +162,10 @@ export class WatermarkGenerator {
     const { highest, transform } = this;
     const at = this.now + transform.advanceAfterMs!;
     if (highest === MIN_TIME) return { from: null, at };
-    const from = Math.max(clampTime(highest - transform.maxDelayMs - 1), this.watermark, this.#quiet?.from ?? MIN_TIME);
+    // A repeat or a straggler says nothing new of the time, so what the clock has added stays.
+    const { from: before = null, at: since = this.now } = (!this.#hasSeenNewest && this.#quiet) || {};
+    const gained = before === null ? MIN_TIME : before + Math.max(0, this.now - since);
+    const from = clampTime(Math.max(highest - transform.maxDelayMs - 1, this.watermark, gained));
     return { from, at, lookAt: at };
   }
 

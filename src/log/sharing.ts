@@ -1,5 +1,5 @@
-import { type Flow, msPerRecord } from "../log/flow.js";
 import type { Bell } from "../platform/ports.js";
+import { type Flow, msPerRecord } from "./flow.js";
 
 // SQS fills a batch from several subtasks when one has fewer than ten bells, and holds all of them back until that
 // invocation ends. Short turns may share it, which saves invocations. Subtasks with more to do are rung again with ten
@@ -9,7 +9,7 @@ import type { Bell } from "../platform/ports.js";
 export const SHARED_MS = 250;
 
 /** So many records are long work for any operator. */
-const MANY_RECORDS = 1000;
+export const MANY_RECORDS = 1000;
 
 export function isLongWork(records: number, flow: Flow | undefined): boolean {
   return records >= MANY_RECORDS || records * (msPerRecord(flow) ?? 0) > SHARED_MS;
