@@ -2,14 +2,21 @@ import { execFileSync } from "node:child_process";
 import { inspect } from "node:util";
 import { buildSync } from "esbuild";
 import fc from "fast-check";
-import { expect, test } from "vitest";
-import { pack, unpack } from "../../src/codec/columns.js";
-import { shapeNamed } from "../../src/codec/shapes.js";
-import { copy, revive, store, weigh } from "../../src/codec/values.js";
+import { beforeEach, expect, test, vi } from "vitest";
 import { values } from "./arbitraries.js";
 
 const MANY = 1_000_000;
 const seed = 20_261_224;
+
+let [pack, unpack, shapeNamed, copy, revive, store, weigh] = [];
+
+// The shapes that a process has met are shared, and other tests may have used up the room for them.
+beforeEach(async () => {
+  vi.resetModules();
+  ({ pack, unpack } = await import("../../src/codec/columns.js"));
+  ({ shapeNamed } = await import("../../src/codec/shapes.js"));
+  ({ copy, revive, store, weigh } = await import("../../src/codec/values.js"));
+});
 
 test("a shape that has become common gives what it gave while it was rare", () => {
   let count = 0;

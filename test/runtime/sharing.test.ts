@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
+import { defineJob, sinks, sources } from "weirflow";
 import { MAINTENANCE } from "../../src/log/running-job.js";
-import { words } from "../support/rig.js";
+import { Rig, words } from "../support/rig.js";
 import { slowRig } from "../support/slow-rig.js";
 
 /** Three subtasks with records waiting, whose bells come in one batch. */
@@ -40,4 +41,17 @@ test("maintenance does not hold the coordinator's other bells back", async () =>
   const { rig } = await slowRig();
   await rig.function(null).invoke([MAINTENANCE, { operator: null, subtask: 0 }]);
   expect(rig.platform.doorbells.take()).toEqual([MAINTENANCE]);
+});
+
+test.each([
+  [1000, 2, 10],
+  [999, 2, 1],
+  [1000, 1, 1],
+])("a request of %i records to a source with %i subtasks rings %i bells", async (records, parallelism, bells) => {
+  const job = defineJob({ name: "wide", parallelism, batchWindow: 0 }, (builder) => {
+    builder.source("in", sources.http({ partitions: 2 })).sink("out", sinks.log());
+  });
+  const rig = await Rig.of(job);
+  await rig.post("in", words(records));
+  expect(rig.platform.doorbells.take()).toHaveLength(bells);
 });

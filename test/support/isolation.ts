@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 
 const ROOT = join(import.meta.dirname, "../..");
-const CHANGES_ITS_PROCESS = /vi\.(mock|doMock|stubEnv|stubGlobal)\(|mockClient\(|spyOn\(\w+\.prototype/;
+const CHANGES_ITS_PROCESS = /vi\.(mock|doMock|stubEnv|stubGlobal|resetModules)\(|mockClient\(|spyOn\(\w+\.prototype/;
 
 /** The test files that replace a module, a prototype or the environment, themselves or through a helper. */
 export function filesToIsolate() {
