@@ -23,6 +23,7 @@ export class KeyScope {
   #pending: Promise<void> | undefined;
   #failure: { readonly error: unknown } | undefined;
   #closed = false;
+  #isAbandoned = false;
   /** Requests that are under way, and operations that someone awaits. */
   #requests = 0;
   #asked = 0;
@@ -40,12 +41,14 @@ export class KeyScope {
   }
 
   read(address: string): Awaitable<Cell | null> {
+    this.#checkInUse();
     const cell = this.store.read(this.key.group, address);
     if (cell instanceof Promise) this.#waitFor(cell);
     return cell;
   }
 
   write(address: string, cell: Cell | null): void {
+    this.#checkInUse();
     const slot = this.store.slot(this.key.group, address);
     this.owner?.willWrite(slot);
     const { longText } = this.key;
@@ -53,11 +56,13 @@ export class KeyScope {
   }
 
   scan(prefix: string, from?: string, to?: string): AsyncGenerator<Row> {
+    this.#checkInUse();
     return this.store.scan(this.key.group, prefix, { from, to, onRequest: (page) => this.#waitFor(page) });
   }
 
   /** For a range that fits in memory. */
   rows(prefix: string, from: string, to: string): Awaitable<Row[]> {
+    this.#checkInUse();
     return this.store.rows(this.key.group, prefix, { from, to, onRequest: (page) => this.#waitFor(page) });
   }
 
@@ -115,6 +120,15 @@ export class KeyScope {
   close(): Promise<void> | undefined {
     this.#closed = true;
     return this.#pending;
+  }
+
+  /** Its writes are being taken back. A window or a join that was waiting for a read must not go on to make more. */
+  abandon(): void {
+    this.#isAbandoned = true;
+  }
+
+  #checkInUse(): void {
+    if (this.#isAbandoned) throw new LateUse("State");
   }
 
   #inTurn<T>(operation: () => Awaitable<T>, reads: string | undefined): Awaitable<T> {

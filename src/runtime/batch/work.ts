@@ -153,7 +153,9 @@ export abstract class BaseWork extends Call implements Work, ScopeOwner, Cause {
   async undo(): Promise<void> {
     const { keyed } = this.batch;
     this.failure ??= { error: undefined };
-    await Promise.all([this.scope, ...(this.#visiting ?? [])].map((scope) => scope?.close()));
+    const scopes = [this.scope, ...(this.#visiting ?? [])];
+    await Promise.all(scopes.map((scope) => scope?.close()));
+    for (const scope of scopes) scope?.abandon();
     for (; this.#undo; this.#undo = this.#undo.earlier) keyed.set(this.#undo.slot, this.#undo.cell);
     for (const prefix of this.#hidden?.splice(0) ?? []) keyed.hidden.delete(prefix);
   }
