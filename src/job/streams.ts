@@ -121,7 +121,13 @@ interface AnyStream<T> {
    * orders.withEventTime((order) => order.at, { maxDelay: "10s", advanceAfter: "1m" });
    */
   withEventTime(fn: (value: T) => Time | bigint, options?: EventTimeOptions): Stream<T>;
-  /** Every subtask of the operator that it is connected to gets every record. */
+  /**
+   * Every subtask of the operator that it is connected to gets every record. That operator's event time waits for this
+   * stream too, so where it has event timers or feeds a window, give this stream a time that turns idle.
+   *
+   * @example
+   * const rules = job.source("rules", sources.http()).withEventTime(() => 0, { idleAfter: "1s" }).broadcast();
+   */
   broadcast(): BroadcastStream<T>;
   /** Deals the records out in turn, which gives up their order. Otherwise a subtask's records stay together. */
   rebalance(): Stream<T>;

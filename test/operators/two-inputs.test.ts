@@ -1,6 +1,6 @@
 // What the manual says of two inputs and their times.
 import { expect, test } from "vitest";
-import { defineJob, sinks, sources } from "weirflow";
+import { aggregates, defineJob, sinks, sources, windows } from "weirflow";
 import { createHarness } from "weirflow/testing";
 import { HOUR, MINUTE } from "../support/rig.js";
 
@@ -49,4 +49,44 @@ test("with both options, the input that has records sets the time", async () => 
   await harness.setTime(T + 2 * MINUTE);
   await harness.send("orders", T + HOUR + 1);
   expect(harness.output("out")).toEqual(["scanned", "overdue"]);
+});
+
+async function withRules(timed, usesTime) {
+  const job = defineJob({ name: "rules" }, (job) => {
+    const rules = timed(job.source("rules", sources.http())).broadcast();
+    const checked = job
+      .source("readings", sources.http())
+      .withEventTime(Number)
+      .keyBy(() => "k")
+      .connect(rules)
+      .process("check", {
+        onBroadcast() {},
+        onRecord: (_, ctx) => (usesTime === "timer" ? ctx.timers.event.set(T + 1) : ctx.emit(1)),
+        onTimer: (_, ctx) => ctx.emit("due"),
+      });
+    const counted = () => checked.keyBy(String).window(windows.tumbling("1m")).aggregate("w", aggregates.count());
+    (usesTime === "window" ? counted() : checked).sink("out", sinks.log());
+  });
+  const harness = await createHarness(job, { now: T + HOUR });
+  await harness.send("rules", "a rule");
+  await harness.sendAll("readings", [T, T + HOUR]);
+  await harness.setTime(T + HOUR + MINUTE);
+  return harness;
+}
+
+test.each(["timer", "window"])(
+  "a %s that waits for a broadcast without time gets a warning, whose advice works",
+  async (kind) => {
+    const held = await withRules((rules) => rules, kind);
+    expect(held.output("out")).toEqual([]);
+    expect(JSON.stringify(await held.warnings())).toMatch(/input from ..rules.. has no event time/);
+
+    const mended = await withRules((rules) => rules.withEventTime(() => 0, { idleAfter: "1s" }), kind);
+    expect(mended.output("out")).toHaveLength(1);
+    expect(await mended.warnings()).toEqual([]);
+  },
+);
+
+test("a broadcast without time gets no warning where nothing waits for it", async () => {
+  expect(await (await withRules((rules) => rules)).warnings()).toEqual([]);
 });

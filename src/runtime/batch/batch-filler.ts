@@ -24,6 +24,7 @@ import { batchRecordsOf } from "./batch-size.js";
 import { beginClearing } from "./clearing.js";
 import { Executor, type ExecutorLimits } from "./executor.js";
 import { checkKeyTypes, checkLateness, checkStoredValues } from "./suspicions.js";
+import { checkTimelessInput } from "./timeless-input.js";
 
 export interface Filled {
   readonly batch: Batch;
@@ -177,6 +178,7 @@ export class BatchFiller {
     checkKeyTypes(this.setup, this.#arrivals, progress);
     checkLateness(this.setup, this.log.progress, progress);
     checkStoredValues(this.setup);
+    checkTimelessInput(this.setup, progress);
 
     const pullsAgain = pulled?.result === "more";
     const isCaughtUp =
