@@ -3,16 +3,7 @@ import type { Awaitable } from "../util/awaitable.js";
 import { sum } from "../util/sum.js";
 import type { StatePage } from "./backends/backend.js";
 import type { StateCache } from "./cache.js";
-import {
-  addressAfter,
-  type Cell,
-  type Change,
-  collectionOf,
-  compareLocations,
-  isTimerAddress,
-  type Row,
-  weighCell,
-} from "./cell.js";
+import { addressAfter, type Cell, type Change, collectionOf, compareLocations, type Row, weighCell } from "./cell.js";
 import { collect, fetched, oneByOne, type Scan } from "./scan.js";
 
 /** A change as the log holds it: the final cell, and 1 where the backend is known to have no such item. */
@@ -53,7 +44,7 @@ const MANY_ITEMS = 1000;
 /** One task's keyed state: the backend, overlaid with all that has changed since it was written, and with the open batch. */
 export class KeyedStore {
   readonly #overlay = new Map<string, Slot>();
-  /** The overlay without its timers, in order, by key group. Built by the first scan, since most jobs make none. */
+  /** The overlay in order, by key group. Built by the first scan, since most jobs make none. */
   #ordered: Map<number, SortedMap<Slot>> | undefined;
   #touched: Slot[] = [];
   /** What has been committed since the last delta file. */
@@ -164,7 +155,7 @@ export class KeyedStore {
     return this.#rows(keyGroup, prefix + from, prefix + to, fetch);
   }
 
-  /** The same for any addresses of state in `[from, to)`, past the cache and in pages of these sizes. */
+  /** The same for any addresses in `[from, to)`, past the cache and in pages of these sizes. */
   range(keyGroup: number, from: string, to: string, firstRows: number, rows?: number): AsyncGenerator<Row, undefined> {
     const fetch = (next: string | undefined): Awaitable<StatePage> =>
       this.cache.page(keyGroup, next ?? from, to, { rows: next === undefined ? firstRows : rows });
@@ -300,7 +291,7 @@ export class KeyedStore {
       bytes: 0,
     };
     this.#overlay.set(address, slot);
-    if (this.#ordered) this.#order(slot);
+    if (this.#ordered) this.#inOrder(keyGroup).set(address, slot);
     return slot;
   }
 
@@ -316,21 +307,17 @@ export class KeyedStore {
     if (cell === undefined || (cell === null && slot.absent && !slot.filed)) {
       this.#unfiled.delete(slot);
       this.#overlay.delete(slot.address);
-      if (!isTimerAddress(slot.address)) this.#ordered?.get(slot.keyGroup)?.delete(slot.address);
+      this.#ordered?.get(slot.keyGroup)?.delete(slot.address);
       this.#bytes -= slot.bytes;
       // The log says that the item is absent, which is newer than what this function may have cached.
       if (cell === null && this.cache.peek(slot.keyGroup, slot.address)) this.cache.flushed({ ...slot, cell });
     }
   }
 
-  #order(slot: Slot): void {
-    if (!isTimerAddress(slot.address)) this.#inOrder(slot.keyGroup).set(slot.address, slot);
-  }
-
   #inOrder(keyGroup: number): SortedMap<Slot> {
     if (!this.#ordered) {
       this.#ordered = new Map();
-      for (const slot of this.#overlay.values()) this.#order(slot);
+      for (const slot of this.#overlay.values()) this.#inOrder(slot.keyGroup).set(slot.address, slot);
     }
     let slots = this.#ordered.get(keyGroup);
     if (!slots) {

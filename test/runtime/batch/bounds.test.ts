@@ -97,7 +97,7 @@ describe("a sink", () => {
     expect(rig.output("out")).toEqual(words(3000));
 
     msForOne = 1;
-    await rig.feed(words(2000));
+    await rig.feed(words(3000));
     expect(writes.map(({ size }) => size).lastIndexOf(1000)).toBeGreaterThan(0);
   });
 
