@@ -35,15 +35,22 @@ export class BackPressure {
     const { readUpTo, paused, flow = this.#first() } = progress;
     const { lagEntries } = this.setup.definition.tuning;
     if (this.#readers.length === 0) return { readUpTo: seq, flow, ...GOING };
-    // Its own writers get no more than it can pass on, so it does not wait until it has used a guess up.
-    const isStale =
-      isRunningLow(flow) || (flow.isGuess && flow.room.some((left, reader) => left < flow.allowed[reader]!));
+    const isStale = isRunningLow(flow) || this.#mayReplaceGuess(flow);
     if (!paused && seq - readUpTo < lagEntries && !(hasWork && isStale)) return { readUpTo, flow, ...GOING };
     const seen = await this.#look(seq, flow);
     const lags = seq - seen.readUpTo >= lagEntries;
     if (!lags && !isRunningLow(seen.flow)) return { ...seen, ...GOING };
     const isRungByAll = lags || (paused && progress.waitsFor === undefined);
     return { ...seen, paused: true, waitsFor: isRungByAll ? undefined : this.#fullest(seen.flow, progress.waitsFor) };
+  }
+
+  /**
+   * A task is given no more than it can pass on, so it does not wait until it has used a guess up. A source that pulls is
+   * given nothing, and would commit an empty pull for it.
+   */
+  #mayReplaceGuess({ isGuess, allowed, room }: Flow): boolean {
+    if (!isGuess || this.setup.operator.source?.feed.kind === "pull") return false;
+    return room.some((left, reader) => left < allowed[reader]!);
   }
 
   /** If every reader of a wide shuffle rang a paused writer, and it then looked at all of them, little else would get done. */
