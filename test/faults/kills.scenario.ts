@@ -97,8 +97,11 @@ test(`${KILLS} kills of weirflow dev under load lose and repeat nothing`, {
     );
   await eventually(async () => expect(await stored("branches/sum", sums)).toEqual(sums));
   expect(await stored("accounts/digest", digests)).toEqual(digests);
-  const { counts } = await get("/jobs/ledger/checkpoints");
-  expect([counts.failed, counts.completed > 0]).toEqual([0, true]);
+  const { counts, latest } = await get("/jobs/ledger/checkpoints");
+  expect(counts.completed).toBeGreaterThan(0);
+  // On a slow machine, each of the rescales may overtake a checkpoint.
+  expect(counts.failed).toBeLessThanOrEqual(Math.ceil(KILLS / 4));
+  if (counts.failed > 0) expect(latest.failed.failure_message).toBe("A rescale has overtaken it.");
   const { acknowledged, repeated } = load;
   console.log(JSON.stringify({ seed: SEED, kills: KILLS, whileStarting, records, acknowledged, repeated, counts }));
 });
