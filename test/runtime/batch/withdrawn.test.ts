@@ -20,7 +20,10 @@ test("a window's record that is taken back while it waits for state is counted o
     { restart: { strategy: "fixed-delay", attempts: 3, delay: "1s" } },
   );
   const rig = await Rig.of(job, { cold: true });
-  await rig.sendAll("in", [0, 18, 100].map((time) => ({ key: "b", time })));
+  await rig.sendAll(
+    "in",
+    [0, 18, 100].map((time) => ({ key: "b", time })),
+  );
   await rig.checkpoint();
 
   // The second joins two sessions, and still has one of them to read when the first has failed.
