@@ -162,11 +162,15 @@ export class WatermarkGenerator {
     const { highest, transform } = this;
     const at = this.now + transform.advanceAfterMs!;
     if (highest === MIN_TIME) return { from: null, at };
-    // A repeat or a straggler says nothing new of the time, so what the clock has added stays.
-    const { from: before = null, at: since = this.now } = (!this.#hasSeenNewest && this.#quiet) || {};
-    const gained = before === null ? MIN_TIME : before + Math.max(0, this.now - since);
-    const from = clampTime(Math.max(highest - transform.maxDelayMs - 1, this.watermark, gained));
+    const from = clampTime(Math.max(highest - transform.maxDelayMs - 1, this.watermark, this.#gainedByClock()));
     return { from, at, lookAt: at };
+  }
+
+  /** A repeat or a straggler says nothing new of the time, so what the clock has added stays. */
+  #gainedByClock(): number {
+    const quiet = this.#quiet;
+    if (!quiet || quiet.from === null || this.#hasSeenNewest) return MIN_TIME;
+    return quiet.from + Math.max(0, this.now - quiet.at);
   }
 
   #add(name: string): Partition {
